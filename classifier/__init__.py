@@ -1,0 +1,1 @@
+"""Recording in, analysis out, with no database."""

@@ -1,0 +1,30 @@
+"""Intervals, axes and amplitudes of a recording's usual beat. None means that it could not be measured."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class LeadMeasurements:
+    p_mv: float | None = None
+    q_mv: float | None = None
+    r_mv: float | None = None
+    s_mv: float | None = None
+    t_mv: float | None = None
+    st_mv: float | None = None
+    rs_ratio: float | None = None
+
+
+@dataclass(frozen=True)
+class Measurements:
+    p_ms: float | None = None
+    pr_ms: float | None = None
+    qrs_ms: float | None = None
+    qt_ms: float | None = None
+    qtc_ms: float | None = None
+    """Bazett."""
+    qtc_fridericia_ms: float | None = None
+    p_axis_deg: float | None = None
+    qrs_axis_deg: float | None = None
+    t_axis_deg: float | None = None
+    qrs_t_angle_deg: float | None = None
+    leads: dict[str, LeadMeasurements] = field(default_factory=dict)

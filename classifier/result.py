@@ -1,0 +1,149 @@
+"""What the analysis returns. Every time is in seconds from the recording's first sample."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from classifier.measurements import Measurements
+from recording.model import Mark
+
+BEAT_CLASSES = ("N", "S", "V", "F", "Q")
+N, S, V, F, Q = range(5)
+
+TRIAGE_ORDER = ("urgent", "review", "unreadable", "normal")
+"""Most pressing first."""
+
+
+@dataclass(frozen=True)
+class Beats:
+    """Parallel arrays in time order."""
+
+    time_s: NDArray[np.float64]
+    label: NDArray[np.uint8]
+    """An index into BEAT_CLASSES."""
+    confidence: NDArray[np.float32]
+    family: NDArray[np.int16]
+    """Beats of one shape share a number; 0 is the largest family, -1 none."""
+    paced: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+
+@dataclass(frozen=True)
+class Episode:
+    kind: str
+    start_s: float
+    end_s: float
+    rate_bpm: float | None = None
+    beats: int = 0
+    confidence: float = 1.0
+    detail: str = ""
+    """Such as the degree of a block, or why a span is unreadable."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    code: str
+    """Unique within one analysis and stable between analyses, such as `af` or `vt_sustained`."""
+    text: str
+    severity: str
+    """`urgent`, `review` or `info`."""
+    reason: str
+    """What was measured, against which limit."""
+    start_s: float | None = None
+    """With `end_s`, the worst example."""
+    end_s: float | None = None
+    episode_kind: str | None = None
+    count: int = 1
+
+
+@dataclass(frozen=True)
+class KeyStrip:
+    """A moment worth seeing: the fastest, the slowest, the longest pause, a finding's worst example or a symptom."""
+
+    at_s: float
+    title: str
+    reason: str
+    finding_code: str | None = None
+
+
+@dataclass(frozen=True)
+class Hour:
+    """One hour of the clock where the start is known, else of elapsed time."""
+
+    start_s: float
+    analyzable_s: float
+    min_hr_bpm: float | None
+    mean_hr_bpm: float | None
+    max_hr_bpm: float | None
+    beats: int
+    s_beats: int
+    v_beats: int
+    pauses: int
+    af_s: float
+    pr_ms: float | None = None
+    qrs_ms: float | None = None
+    qtc_ms: float | None = None
+
+
+@dataclass(frozen=True)
+class Hrv:
+    sdnn_ms: float | None = None
+    rmssd_ms: float | None = None
+    pnn50_percent: float | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Everything about a recording but its single beats."""
+
+    duration_s: float
+    analyzable_s: float
+    rhythm: str
+    triage: str
+    reason: str
+    """One short line for the worklist."""
+    min_hr_bpm: float | None
+    mean_hr_bpm: float | None
+    max_hr_bpm: float | None
+    beat_counts: dict[str, int]
+    ectopy: dict[str, int]
+    """`v_couplets`, `v_runs`, `s_couplets`, `s_runs`."""
+    burden_percent: dict[str, float]
+    """Of analysable time for episode kinds; of beats for `v`, `s` and `paced`. A missing key means 0."""
+    episodes: tuple[Episode, ...]
+    findings: tuple[Finding, ...]
+    """Most pressing first."""
+    key_strips: tuple[KeyStrip, ...]
+    hours: tuple[Hour, ...]
+    minute_hr_bpm: tuple[float | None, ...]
+    hrv: Hrv
+    measurements: Measurements
+    marks: tuple[Mark, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Analysis:
+    model_version: str
+    beats: Beats
+    summary: Summary
+    evidence: dict[str, NDArray[np.generic]] = field(default_factory=dict)
+    """What the signal showed, kept so that episodes can be found again after a correction without reading it."""
+
+
+@dataclass(frozen=True)
+class Correction:
+    """One change that a person made. Corrections apply in order.
+
+    `relabel` and `delete` act on the beat nearest `start_s`, `relabel_family` on that beat's family, and `add` puts a
+    beat there; `value` is the class. `noise` makes the span unreadable. `reject_episode` removes episodes of kind
+    `value` that overlap the span, and `reject_finding` the finding whose code is `value`, with its episodes.
+    """
+
+    action: str
+    start_s: float = 0.0
+    end_s: float = 0.0
+    value: str = ""

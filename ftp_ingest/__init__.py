@@ -1,0 +1,1 @@
+"""The FTPS server, its inbox and the loader."""

@@ -1,0 +1,1 @@
+"""Firmware, circuit, radio set-up and a device simulator."""

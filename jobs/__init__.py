@@ -1,0 +1,1 @@
+"""What runs unattended: schedule, analysis queue, missing senders, outbox, retention, backup."""

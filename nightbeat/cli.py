@@ -1,0 +1,35 @@
+"""The `nightbeat` command. Each module of nightbeat.commands adds its commands, and imports its libraries late."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nightbeat import commands
+from recording.errors import NightbeatError
+
+
+def _options(
+    context: typer.Context,
+    home: Annotated[Path | None, typer.Option(envvar="NIGHTBEAT_HOME", help="The clinic's home folder.")] = None,
+) -> None:
+    """Nightbeat, a store-and-forward ECG clinic server. Not a certified medical device."""
+    context.obj = home
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()()
+    except (NightbeatError, OSError) as error:
+        sys.exit("nightbeat: " + " ".join(str(error).split()))

@@ -1,0 +1,1 @@
+"""The program on the patient's computer."""

@@ -1,0 +1,1 @@
+"""Flask pages and the HTTP API, a blueprint an area."""

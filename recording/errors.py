@@ -1,0 +1,13 @@
+"""Failures whose message is fit to show to a user as it stands."""
+
+
+class NightbeatError(Exception):
+    """The message is one plain line that names the cause."""
+
+
+class UnreadableFileError(NightbeatError):
+    """The file is damaged, holds no ECG, is ambiguous or is past a limit."""
+
+
+class RateNeededError(UnreadableFileError):
+    """The file does not say how fast it was sampled."""

@@ -1,0 +1,1 @@
+"""Strips, PDF reports and exports."""

@@ -1,0 +1,37 @@
+"""Finding the real programs and ports that tests use."""
+
+import os
+import shutil
+import socket
+import time
+
+import pytest
+
+
+def absent(reason):
+    """Skip for want of a real part, except in CI, where everything must be there."""
+    if os.environ.get("CI") == "true":
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def program(*names):
+    for name in names:
+        if found := shutil.which(name):
+            return found
+    return absent(f"{names[0]} is not installed")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    """The first true value of `condition`. The limit only ends a test that hangs."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the awaited condition never came true"
+        time.sleep(0.05)
+    return value

@@ -1,0 +1,1 @@
+"""Tables, migrations, queries and the sample store. All SQL lives here."""
