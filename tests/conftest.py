@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.clinics import temporary_clinic, temporary_mysql
 from tests.real_parts import absent
 
 settings.register_profile(
@@ -21,3 +22,22 @@ def shared_data():
     if not (folder / "ecg").is_dir():
         absent(f"no labelled recordings in {folder}; set NIGHTBEAT_DATA")
     return folder
+
+
+@pytest.fixture
+def mysql_url():
+    """An empty database of its own on the test server."""
+    yield from temporary_mysql()
+
+
+@pytest.fixture
+def clinic(tmp_path):
+    """A new clinic on SQLite. `clinic.now` is a Clock that a test can set."""
+    yield from temporary_clinic(tmp_path / "clinic")
+
+
+@pytest.fixture(params=["sqlite", pytest.param("mysql", marks=pytest.mark.mysql)])
+def any_clinic(request, tmp_path):
+    """The same on each kind of database."""
+    database = {"database": request.getfixturevalue("mysql_url")} if request.param == "mysql" else {}
+    yield from temporary_clinic(tmp_path / "clinic", **database)

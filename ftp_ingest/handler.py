@@ -1,0 +1,221 @@
+"""One FTP session. Nothing is acknowledged before it is on disk and in the register."""
+
+import json
+import logging
+import re
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pyftpdlib.exceptions import AuthenticationFailed
+from pyftpdlib.handlers import TLS_DTPHandler, TLS_FTPHandler
+
+from ftp_ingest import device_folder
+from ftp_ingest.accounts import DeviceAccounts
+from ftp_ingest.files import sha256_of
+from ftp_ingest.inbox import Inbox
+from warehouse import devices
+from warehouse.database import DatabaseError
+
+PROTOCOL_VERSION = 1
+POLL_S = 0.005
+MOST_STATUS_BYTES = 1000
+_COMMIT = re.compile(r"([A-Za-z0-9][A-Za-z0-9._-]{0,99}) ([0-9]{1,15}) ([0-9a-fA-F]{64})")
+_TRY_LATER = "451 The clinic cannot store this now; try again later."
+_OVER_QUOTA = "552 This device's quota is used up."
+
+log = logging.getLogger(__name__)
+
+
+class _DataChannel(TLS_DTPHandler):
+    def enable_receiving(self, _type: str, command: str) -> None:
+        super().enable_receiving(
+            "i", command
+        )  # ASCII mode would damage binary files, and the readers take any line end
+
+    def handle_read(self) -> None:
+        super().handle_read()
+        if not self._closed and self.tot_bytes_received > self.cmd_channel.room_bytes:
+            self.transfer_finished, self._resp = False, (_OVER_QUOTA, log.debug)
+            Path(self.file_obj.name).unlink(missing_ok=True)
+            self._error = True  # close at once, without reading on to the end of the TLS stream
+            self.close()
+
+    def handle_close(self) -> None:
+        if self._closed or not self.receive:
+            super().handle_close()
+            return
+        self.transfer_finished = True
+        self._resp = ()  # pyftpdlib would send its 226 before the file is safe
+        self.close()
+
+    def log_exception(self, _instance: object) -> None:
+        log.warning("an upload broke off")
+
+
+class DeviceHandler(TLS_FTPHandler):
+    """FtpServer makes a subclass that fills in the class variables."""
+
+    inbox: ClassVar[Inbox]
+    authorizer: ClassVar[DeviceAccounts]
+    quota_mb: ClassVar[int]
+    pool: ClassVar[ThreadPoolExecutor]
+    writers: ClassVar[dict[str, "DeviceHandler"]]
+
+    banner = "Nightbeat"
+    dtp_handler = _DataChannel
+    auth_failed_timeout = 1
+    proto_cmds: ClassVar[dict[str, dict[str, Any]]] = {
+        **{name: rule for name, rule in TLS_FTPHandler.proto_cmds.items() if name != "STOU"},
+        "SITE COMMIT": {"perm": None, "auth": True, "arg": True, "help": "Syntax: SITE COMMIT name size sha256"},
+        "SITE STATUS": {"perm": None, "auth": True, "arg": True, "help": "Syntax: SITE STATUS json"},
+    }
+
+    device_id = 0
+    room_bytes = 0
+    _restart_position: int
+
+    def process_command(self, command: str, *arguments: Any, **options: Any) -> None:
+        try:
+            if self.authenticated and command in ("STOR", "APPE", "RNTO", "DELE", "SITE COMMIT", "SITE STATUS"):
+                self.authorizer.device_id(self.username, self.password, self.remote_ip)
+            super().process_command(command, *arguments, **options)
+        except AuthenticationFailed:
+            self.respond("530 This account has been revoked.")
+            self.close_when_done()
+        except (DatabaseError, OSError) as error:
+            log.warning("%s failed: %s", command, error)
+            self.respond(_TRY_LATER)
+
+    def ftp_PASS(self, password: str) -> None:
+        if self.authenticated or not self.username:
+            super().ftp_PASS(password)
+            return
+        try:
+            self.device_id = self.authorizer.device_id(self.username, password, self.remote_ip)
+        except AuthenticationFailed as refusal:
+            self.handle_auth_failed(str(refusal), "")
+        else:
+            self.handle_auth_success(str(self.inbox.device_folder(self.device_id)), password, "Logged in.")
+            self.pool.submit(self._note_contact, None)
+
+    def ftp_STOR(self, file: str, mode: str = "w") -> None:
+        self._stop_other_writer(file)
+        device_folder.detach(self.inbox, Path(file), None if mode == "a" else self._restart_position)
+        self.room_bytes = device_folder.room_bytes(self.inbox, self.device_id, self.quota_mb)
+        if self.room_bytes <= 0:
+            self._refuse_transfer(_OVER_QUOTA)
+        elif super().ftp_STOR(file, mode):
+            self.writers[file] = self
+
+    def ftp_PROT(self, level: str) -> None:
+        """Otherwise a client could ask for a protected port, and then drop the protection before it connects."""
+        if self.tls_data_required and level.upper() == "C":
+            self.respond("534 SSL/TLS required on the data channel.")
+        else:
+            super().ftp_PROT(level)
+
+    def ftp_APPE(self, file: str) -> None:
+        super().ftp_APPE(file)
+        self._restart_position = 0  # a refused APPE would leave it armed for the next STOR
+
+    def ftp_RNTO(self, path: str) -> None:
+        source, self._rnfr = self._rnfr, None  # type: ignore[has-type]
+        if not source or not Path(source).is_file():
+            self.respond("503 Name a file with RNFR first.")
+            return
+        self._stop_other_writer(source)
+        Path(source).replace(path)
+        self._keep_then(Path(path), "250 Renaming ok.")
+
+    def on_file_received(self, file: str) -> None:
+        self.writers.pop(file, None)
+        self._keep_then(Path(file), "226 Transfer complete.")
+
+    def on_incomplete_file_received(self, file: str) -> None:
+        self.writers.pop(file, None)
+
+    def ftp_SITE_COMMIT(self, line: str) -> None:
+        if not (match := _COMMIT.fullmatch(line)):
+            self.respond("501 Syntax: SITE COMMIT name size sha256")
+            return
+        name, size, sha256 = match[1], int(match[2]), match[3].lower()
+        part, receipt = (
+            self.inbox.device_folder(self.device_id) / f"{name}.part",
+            f"200 RECEIPT {PROTOCOL_VERSION} {sha256}",
+        )
+        if not part.is_file():
+            self.respond(receipt if self.inbox.holds(self.device_id, sha256) else "550 No such upload.")
+            return
+        self._stop_other_writer(str(part))
+        held = part.replace(device_folder.scratch_name(self.inbox))
+
+        def check_and_keep() -> str:
+            if held.stat().st_size != size or sha256_of(held) != sha256:
+                held.unlink()
+                return "551 The length or the hash differs; send the file again."
+            self.inbox.accept(held, name, device_id=self.device_id, sha256=sha256)
+            return receipt
+
+        self._respond_later(check_and_keep)
+
+    def ftp_SITE_STATUS(self, line: str) -> None:
+        try:
+            status = json.loads(line, parse_constant=lambda _: None) if len(line) <= MOST_STATUS_BYTES else None
+        except (ValueError, RecursionError):
+            status = None
+        if isinstance(status, dict) and isinstance(status.get("state"), str):
+            self._respond_later(lambda: self._note_contact(status))
+        else:
+            self.respond(f"501 The status must be a JSON object with a state, in {MOST_STATUS_BYTES} bytes at most.")
+
+    def _note_contact(self, status: dict[str, Any] | None) -> str:
+        with self.inbox.db.write() as session:
+            devices.note_contact(session, self.device_id, self.inbox.now(), status)
+        return "200 Noted."
+
+    def _refuse_transfer(self, reply: str) -> None:
+        self._restart_position = 0
+        self._shutdown_connecting_dtp()
+        if self.data_channel is not None:
+            self.data_channel.close()
+        self.respond(reply)
+
+    def _stop_other_writer(self, file: str) -> None:
+        """A connection that died unnoticed may still hold the file open."""
+        other = self.writers.pop(file, None)
+        if other is not None and other is not self:
+            other.close()
+
+    def _keep_then(self, path: Path, reply: str) -> None:
+        if device_folder.is_temporary(path.name):
+            self.respond(reply)
+            return
+        try:
+            held = device_folder.second_name(self.inbox, path)
+        except OSError:
+            self.respond(_TRY_LATER)
+            return
+
+        def keep() -> str:
+            self.inbox.accept(held, path.name, device_id=self.device_id)
+            return reply
+
+        self._respond_later(keep)
+
+    def _respond_later(self, work: Callable[[], str]) -> None:
+        """Hashing, syncing and waiting for the database happen off the loop that serves every other device."""
+        future = self.pool.submit(work)
+        if not self._closed:
+            self.del_channel()
+            self._poll(future)
+
+    def _poll(self, future: Future[str]) -> None:
+        if not future.done():
+            self.ioloop.call_later(POLL_S, self._poll, future, _errback=self.handle_error)
+        elif not self._closed:
+            if error := future.exception():
+                log.warning("an upload could not be kept: %s", error)
+            self.add_channel()
+            self.respond(_TRY_LATER if error else future.result())

@@ -1,0 +1,96 @@
+"""Taking a file into the clinic's care. Every way in ends here: FTPS, the API and the upload page."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from pathlib import Path
+
+from ftp_ingest.files import move_durably, private_folder, sha256_of
+from warehouse import devices, uploads
+from warehouse.database import ConflictError, Database
+from warehouse.tables.recordings import Upload
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a sender may say about a file, beyond or against what the file says."""
+
+    fs_hz: float | None = None
+    lead: str | None = None
+    lead_names: list[str] | None = None
+    """New names for the leads that were read."""
+    mv_per_unit: float | None = None
+    """Millivolts in one unit of a text file's values."""
+    start: str | None = None
+    """ISO. Without a zone, the patient's local time."""
+
+
+@dataclass(frozen=True)
+class Inbox:
+    home: Path
+    db: Database
+    timezone: str
+    now: Callable[[], datetime]
+
+    def device_folder(self, device_id: int) -> Path:
+        return private_folder(self.home / "inbox" / str(device_id))
+
+    def scratch_folder(self) -> Path:
+        """On the same disk as the originals, so that accepting a file is a rename."""
+        return private_folder(self.home / "scratch")
+
+    def original(self, sha256: str) -> Path:
+        return self.home / "originals" / sha256[:2] / sha256
+
+    def holds(self, device_id: int, sha256: str) -> bool:
+        with self.db.read() as session:
+            return uploads.find_upload(session, sha256, _sender(device_id, None)) is not None
+
+    def accept(
+        self,
+        path: Path,
+        name: str,
+        *,
+        device_id: int | None = None,
+        patient_id: int | None = None,
+        options: Options | None = None,
+        sha256: str | None = None,
+    ) -> tuple[Upload, bool]:
+        """Move the file in and register it. Returns the upload and whether it is new; after that it cannot be lost.
+
+        A repeat of a rejected file is tried again, with the new options.
+        """
+        sha256, size = sha256 or sha256_of(path), path.stat().st_size
+        move_durably(path, self.original(sha256))
+        upload = Upload(
+            sha256=sha256,
+            sender=_sender(device_id, patient_id),
+            name="".join(letter if letter.isprintable() else "?" for letter in name)[-255:],
+            size=size,
+            received_at=self.now(),
+            device_id=device_id,
+            patient_id=patient_id,
+            options=asdict(options or Options()),
+        )
+        try:
+            return self._register(upload)
+        except ConflictError:  # the same file came twice at once
+            return self._register(upload)
+
+    def _register(self, upload: Upload) -> tuple[Upload, bool]:
+        with self.db.write() as session:
+            if upload.device_id is not None:
+                devices.note_contact(session, upload.device_id, upload.received_at)
+            known = uploads.find_upload(session, upload.sha256, upload.sender)
+            if known is None:
+                session.add(upload)
+            elif known.state == "rejected":
+                known.options, known.received_at = upload.options, upload.received_at
+                uploads.retry_upload(known)
+        return known or upload, known is None
+
+
+def _sender(device_id: int | None, patient_id: int | None) -> str:
+    if device_id is not None:
+        return f"device:{device_id}"
+    return "staff" if patient_id is None else f"patient:{patient_id}"

@@ -1,0 +1,27 @@
+"""The [ftp] section of the settings."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, IPvAnyAddress
+
+Port = Annotated[int, Field(ge=1, le=65535)]
+
+
+class Section(BaseModel):
+    """A misspelt setting is an error, not a silent default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class FtpSettings(Section):
+    port: Port = 2121
+    passive_ports: tuple[Port, Port] | None = None
+    """First and last. Without them the system chooses."""
+    nat_address: IPvAnyAddress | None = None
+    allow_plain: bool = False
+    quota_mb: int = Field(4096, gt=0)
+    """What one device may have on the server that is not yet loaded, or was rejected."""
+    max_connections: int = Field(2000, gt=0)
+    failed_logins: int = Field(10, gt=0)
+    """From one address for one account within `lockout_s`, after which it has to wait."""
+    lockout_s: float = Field(300, gt=0)

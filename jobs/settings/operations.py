@@ -1,0 +1,18 @@
+"""The [jobs] and [retention] sections of the settings."""
+
+from pydantic import Field, SecretStr
+
+from ftp_ingest.settings import Section
+
+
+class JobSettings(Section):
+    workers: int | None = Field(None, ge=1)
+    """Processes for the backlog. Without a number, one a core, up to eight."""
+    broker: SecretStr | None = None
+    """A Redis or RabbitMQ URL. With one, `nightbeat worker` analyses the backlog."""
+    time_limit_s: float = Field(900, gt=0)
+    """For loading one file or analysing one recording."""
+
+
+class RetentionSettings(Section):
+    signal_days: int | None = Field(None, ge=1)

@@ -1,0 +1,7 @@
+"""The [records] section of the settings."""
+
+from ftp_ingest.settings import Section
+
+
+class RecordSettings(Section):
+    pass

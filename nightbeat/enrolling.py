@@ -1,0 +1,54 @@
+"""Enrolment from the command line. A secret is written out before it is committed, so that none is ever unknown."""
+
+from datetime import date
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from ftp_ingest.files import write_private
+from jobs.agent_config import agent_config
+from jobs.clinic import Clinic
+from warehouse import audit, devices, enrolment
+from warehouse.tables.patients import Device
+
+ACTOR = "command line"
+
+
+def enrol(
+    clinic: Clinic,
+    name: str,
+    serial: str,
+    since: date | None,
+    config_file: Path | None,
+    *,
+    timezone: str | None = None,
+    **fields: object,
+) -> str:
+    with clinic.db.write() as session:
+        patient = enrolment.add_patient(session, clinic.now(), name, timezone or clinic.settings.timezone, **fields)
+        since = since or clinic.now().astimezone(ZoneInfo(patient.timezone)).date()
+        device = devices.ensure_device(session, serial)
+        devices.assign_device(session, device, patient, since)
+        audit.record(session, clinic.now(), ACTOR, "patient_added", patient_id=patient.id, detail=serial)
+        return f"Enrolled {patient.name} from {since}. " + _hand_over(clinic, device, patient.timezone, config_file)
+
+
+def renew_credentials(clinic: Clinic, serial: str, config_file: Path | None) -> str:
+    with clinic.db.write() as session:
+        device = devices.device_by_serial(session, serial)
+        latest = devices.latest_assignment(session, device.id)
+        audit.record(session, clinic.now(), ACTOR, "device_credentials", detail=serial)
+        return _hand_over(clinic, device, latest.patient.timezone if latest else clinic.settings.timezone, config_file)
+
+
+def revoke_credentials(clinic: Clinic, serial: str) -> None:
+    with clinic.db.write() as session:
+        devices.device_by_serial(session, serial).secret_sha256 = None
+        audit.record(session, clinic.now(), ACTOR, "device_revoked", detail=serial)
+
+
+def _hand_over(clinic: Clinic, device: Device, timezone: str, config_file: Path | None) -> str:
+    secret = devices.issue_secret(device)
+    if config_file is None:
+        return f"FTPS user: {device.serial}  password: {secret}  (shown only this once)"
+    write_private(config_file.absolute(), agent_config(clinic, device.serial, secret, timezone).encode())
+    return f"The agent's configuration is in {config_file}."

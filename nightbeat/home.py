@@ -1,0 +1,97 @@
+"""Creating and opening a clinic's home folder."""
+
+import os
+import secrets
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+
+from ftp_ingest.files import private_folder, write_private
+from jobs.clinic import Clinic, database_url
+from jobs.settings import Settings
+from recording.errors import NightbeatError
+from warehouse import schema
+from warehouse.database import Database
+
+SETTINGS_FILE = "nightbeat.toml"
+
+
+class _FileAndEnvironment(Settings, BaseSettings):
+    """NIGHTBEAT_MAIL__URL overrides `url` under [mail], and so on."""
+
+    model_config = SettingsConfigDict(env_prefix="NIGHTBEAT_", env_nested_delimiter="__", frozen=True, extra="forbid")
+
+    @classmethod
+    def settings_customise_sources(  # type: ignore[override]
+        cls, _settings: type[BaseSettings], **sources: PydanticBaseSettingsSource
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return sources["env_settings"], sources["init_settings"]
+
+
+def parse_settings(values: dict[str, Any]) -> Settings:
+    try:
+        return Settings.model_construct(**dict(_FileAndEnvironment(**values)))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = "there is no such setting" if "extra" in problem["type"] else problem["msg"]
+        raise NightbeatError(f"setting {'.'.join(map(str, problem['loc']))}: {cause}") from error
+
+
+def read_settings_file(home: Path) -> dict[str, Any]:
+    path = home / SETTINGS_FILE
+    if not path.is_file():
+        raise NightbeatError(f"{home} is not a clinic's home folder; run `nightbeat --home {home} init` first")
+    data = path.read_bytes()
+    try:
+        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise NightbeatError(f"{path} must be saved as UTF-8") from error
+    except tomllib.TOMLDecodeError as error:
+        raise NightbeatError(f"{path}: {error}") from error
+
+
+def write_settings_file(home: Path, values: dict[str, Any]) -> None:
+    write_private(home / SETTINGS_FILE, tomli_w.dumps(values).encode())
+
+
+def home_folder(home: Path | None) -> Path:
+    """Also makes every file that this process creates private to its owner."""
+    if home is None:
+        raise NightbeatError("name the clinic's home folder with --home DIR or NIGHTBEAT_HOME")
+    os.umask(0o077)
+    return home.expanduser().resolve()
+
+
+def connect(home: Path, values: dict[str, Any]) -> Clinic:
+    """With no look at the schema."""
+    settings = parse_settings(values)
+    return Clinic(home, settings, Database(database_url(home, settings)))
+
+
+def create_clinic(home: Path | None, values: dict[str, Any]) -> Clinic:
+    """The settings are written last, so a failed attempt can simply be repeated."""
+    home = home_folder(home)
+    if (home / SETTINGS_FILE).exists():
+        raise NightbeatError(f"{home} already holds a clinic; change its settings in {SETTINGS_FILE}")
+    values = {"version": 1, **values, "secret_key": secrets.token_hex(32)}
+    clinic = connect(home, values)
+    private_folder(home).chmod(0o700)
+    schema.stored_version(clinic.db)
+    schema.migrate(clinic.db)
+    clinic.certificates.create_authority(clinic.now())
+    clinic.certificates.issue(clinic.settings.public_name, clinic.now())
+    write_settings_file(home, values)
+    return clinic
+
+
+def open_clinic(home: Path | None) -> Clinic:
+    home = home_folder(home)
+    clinic = connect(home, read_settings_file(home))
+    version = schema.stored_version(clinic.db)
+    if version is None:
+        raise NightbeatError("the database is empty; check `database` in the settings, or restore a backup")
+    return clinic

@@ -1,0 +1,57 @@
+"""The running clinic: FTPS, portal and jobs in one process."""
+
+import logging
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from portal.server import PortalServer
+
+from ftp_ingest.server import FtpServer
+from jobs.clinic import Clinic
+from jobs.schedule import Routine, Scheduler
+
+RENEW_BEFORE = timedelta(days=60)
+
+
+def renew_certificate(clinic: Clinic) -> bool:
+    """When it nears its end, or the public name has changed. Returns whether it did."""
+    certificates, name = clinic.certificates, clinic.settings.public_name
+    due = certificates.server_certificate().not_valid_after_utc - clinic.now() < RENEW_BEFORE
+    if due := due or not certificates.covers(name):
+        certificates.issue(name, clinic.now())
+    return due
+
+
+@contextmanager
+def serving(clinic: Clinic) -> Iterator[None]:
+    renew_certificate(clinic)
+    certificate = clinic.certificates.server
+    with FtpServer(clinic.inbox, clinic.settings.ftp, clinic.settings.listen, certificate) as ftp:
+        portal = PortalServer(clinic)
+        portal.start()
+
+        def keep_certificate_fresh(clinic: Clinic) -> None:
+            if renew_certificate(clinic):
+                ftp.use_certificate(certificate)
+                portal.use_certificate(certificate)
+
+        try:
+            with Scheduler(clinic, Routine("certificate", 3600, keep_certificate_fresh)):
+                yield
+        finally:
+            portal.stop()
+
+
+def log_to_stderr() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+
+
+def stop_requested() -> threading.Event:
+    """Set by SIGTERM or Ctrl-C from now on."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    return stop

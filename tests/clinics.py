@@ -1,0 +1,104 @@
+"""Real clinics for tests, with patients and ECG in them."""
+
+import os
+import secrets
+import subprocess
+import sys
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import create_engine, make_url, text
+from sqlalchemy.exc import OperationalError
+
+from nightbeat.home import create_clinic
+from tests.real_parts import absent, free_port
+from warehouse import devices, enrolment, recordings
+
+NIGHTBEAT = [sys.executable, "-m", "nightbeat"]
+
+
+class Clock:
+    """Follows the real time until it is set."""
+
+    moment = None
+
+    def __call__(self):
+        return self.moment or datetime.now(UTC)
+
+    def set(self, moment):
+        self.moment = moment
+
+    def advance(self, **span):
+        self.moment = self() + timedelta(**span)
+
+
+def temporary_mysql():
+    url = make_url(os.environ.get("NIGHTBEAT_TEST_MYSQL", "mysql+pymysql://root@127.0.0.1:3306"))
+    name, server = f"nightbeat_test_{secrets.token_hex(6)}", create_engine(url, pool_pre_ping=True)
+    try:
+        with server.begin() as connection:
+            connection.execute(text(f"CREATE DATABASE {name}"))
+    except OperationalError:
+        absent(f"no MySQL server answers at {url!r}; set NIGHTBEAT_TEST_MYSQL")
+    yield url.set(database=name).render_as_string(hide_password=False)
+    with server.begin() as connection:
+        connection.execute(text(f"DROP DATABASE {name}"))
+    server.dispose()
+
+
+def temporary_clinic(home, **values):
+    clinic = create_clinic(home, {"ftp": {"port": free_port()}, "portal": {"port": free_port()}, **values})
+    yield replace(clinic, now=Clock())
+    clinic.db.close()
+
+
+def with_settings(clinic, **changes):
+    """The same clinic with other settings. A dictionary changes those fields of a section."""
+    values = dict(clinic.settings)
+    for name, change in changes.items():
+        values[name] = {**dict(values[name]), **change} if isinstance(change, dict) else change
+    return replace(clinic, settings=type(clinic.settings)(**values))
+
+
+def nightbeat(home, *arguments, check=True):
+    """Run the real command."""
+    done = subprocess.run([*NIGHTBEAT, "--home", str(home), *map(str, arguments)], capture_output=True, text=True)
+    assert not check or done.returncode == 0, done.stderr
+    return done
+
+
+@dataclass
+class Enrolled:
+    patient: object
+    device: object
+    secret: str
+
+
+def enrol(clinic, name="Ada Example", serial="NB0001", since=date(2026, 1, 1), **fields):
+    with clinic.db.write() as session:
+        timezone = fields.pop("timezone", clinic.settings.timezone)
+        patient = enrolment.add_patient(session, clinic.now(), name, timezone, **fields)
+        device = devices.ensure_device(session, serial)
+        devices.assign_device(session, device, patient, since)
+        return Enrolled(patient, device, devices.issue_secret(device))
+
+
+def store_day(clinic, enrolled, signal, day=date(2026, 3, 1), at_s=8 * 3600):
+    """Put a signal into a patient's day, as the loader would. It is left waiting for its analysis."""
+    timezone = enrolled.patient.timezone
+    origin = recordings.midnight(day, ZoneInfo(timezone))
+    new = recordings.new_recording("day", signal, origin, timezone, enrolled.patient.id, enrolled.device.id)
+    with clinic.db.read() as session:
+        stored = recordings.existing_day(session, new) or new
+    return recordings.add_signal(clinic.db, stored, signal, round(at_s * signal.fs_hz), clinic.now())
+
+
+def analyzed_day(clinic, enrolled, signal, **when):
+    """The same, with the real analysis run and stored."""
+    from jobs.analysis import analyze_recording
+
+    stored = store_day(clinic, enrolled, signal, **when)
+    analyze_recording(clinic, stored.id)
+    with clinic.db.read() as session:
+        return recordings.get_recording(session, stored.id)

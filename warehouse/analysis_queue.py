@@ -1,0 +1,56 @@
+"""The recordings that are owed an analysis, and the model to use."""
+
+from datetime import date, datetime
+
+from sqlalchemy import func, select, update
+
+from warehouse import leases
+from warehouse.database import Session
+from warehouse.recordings import get_recording
+from warehouse.tables.analyses import StoredModel
+from warehouse.tables.recordings import StoredRecording
+
+_DUE = StoredRecording.analysis_due == True  # noqa: E712  (MySQL uses the index only for a comparison)
+
+
+def due_recordings(session: Session, now: datetime, most: int, *, least_priority: int = -1) -> list[int]:
+    """Those that nobody is analysing, most pressing first."""
+    free = leases.is_free(StoredRecording, now)
+    query = select(StoredRecording.id).where(_DUE, free, StoredRecording.priority >= least_priority)
+    return list(session.scalars(query.order_by(StoredRecording.priority.desc(), StoredRecording.id).limit(most)))
+
+
+def count_due(session: Session) -> int:
+    return session.scalar(select(func.count()).where(_DUE)) or 0
+
+
+def claim_recording(session: Session, recording_id: int, now: datetime, seconds: float) -> StoredRecording | None:
+    won = leases.claim(session, StoredRecording, recording_id, now, seconds, _DUE)
+    return get_recording(session, recording_id, lock=True) if won else None
+
+
+def queue_again(session: Session, first: date, last: date, device_id: int | None = None) -> int:
+    """Behind the night's work. Recordings whose signal is gone keep the analysis that they have."""
+    statement = update(StoredRecording).where(
+        StoredRecording.date.between(first, last),
+        StoredRecording.signal_removed_at.is_(None),
+        StoredRecording.kind != "live",
+        ~_DUE,
+    )
+    if device_id is not None:
+        statement = statement.filter_by(device_id=device_id)
+    return leases.changed_rows(
+        session, statement.values(analysis_due=True, attempts=0, analysis_error=None, priority=-1)
+    )
+
+
+def active_model(session: Session) -> StoredModel | None:
+    """None while the clinic uses the model that ships with Nightbeat."""
+    return session.scalar(select(StoredModel).filter_by(active=True))
+
+
+def install_model(session: Session, version: str | None, data: bytes | None, now: datetime) -> None:
+    """Without a model, go back to the shipped one."""
+    session.execute(update(StoredModel).values(active=False))
+    if data is not None:
+        session.add(StoredModel(version=version, installed_at=now, active=True, data=data))

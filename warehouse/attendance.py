@@ -1,0 +1,115 @@
+"""Who sent a day and who did not. It is worked out from what is stored, so a late upload clears a flag by itself."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from sqlalchemy import exists, func, or_, select
+
+from classifier.result import TRIAGE_ORDER
+from warehouse.database import Session
+from warehouse.devices import held_on
+from warehouse.tables.patients import Assignment, Device, Patient, Pause
+from warehouse.tables.recordings import StoredRecording, Upload
+
+_ONE_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class DayStatus:
+    patient: Patient
+    device: Device
+    state: str
+    """`received`, `incomplete` (an upload broke off), `missing`, `rejected` or `paused`."""
+    recordings: tuple[StoredRecording, ...] = ()
+    """Longest first."""
+    rejection: str | None = None
+
+    @property
+    def triage(self) -> str | None:
+        """The most pressing. A day with an unanalysed part is not called normal."""
+        levels = [stored.triage for stored in self.recordings]
+        worst = next((level for level in TRIAGE_ORDER if level in levels), None)
+        return None if worst == "normal" and None in levels else worst
+
+
+@dataclass(frozen=True)
+class MissingSender:
+    patient: Patient
+    device: Device
+    date: date
+    days_in_a_row: int
+    rejection: str | None
+    """Why the upload for this day was turned away, if there was one."""
+
+    @property
+    def last_contact_at(self) -> datetime | None:
+        return self.device.last_contact_at
+
+
+def day_statuses(session: Session, day: date, *, only_silent: bool = False) -> list[DayStatus]:
+    """One for each patient enrolled on that day, by name."""
+    sent = (StoredRecording.date == day, StoredRecording.samples > 0)
+    query = select(Assignment).where(held_on(day)).order_by(Assignment.id)
+    recordings = defaultdict(list)
+    if only_silent:
+        query = query.where(~exists().where(StoredRecording.patient_id == Assignment.patient_id, *sent))
+    else:
+        for stored in session.scalars(select(StoredRecording).where(*sent)):
+            recordings[stored.patient_id].append(stored)
+    enrolled = {assignment.patient_id: assignment for assignment in session.scalars(query)}
+    covers = (Pause.first_date <= day, or_(Pause.last_date.is_(None), Pause.last_date >= day))
+    paused = set(session.scalars(select(Pause.patient_id).where(*covers)))
+    rejected = select(Upload.patient_id, Upload.reason).filter_by(state="rejected", date=day).order_by(Upload.id)
+    rejections = {patient_id: reason for patient_id, reason in session.execute(rejected)}  # noqa: C416
+    statuses = [
+        _status(assignment, recordings[patient_id], rejections.get(patient_id), patient_id in paused)
+        for patient_id, assignment in enrolled.items()
+        if recordings[patient_id] or not _archived_by(assignment.patient, day)
+    ]
+    return sorted(statuses, key=lambda status: (status.patient.search_text, status.patient.id))
+
+
+def _archived_by(patient: Patient, day: date) -> bool:
+    return patient.archived_at is not None and patient.archived_at.date() <= day + _ONE_DAY
+
+
+def _status(
+    assignment: Assignment, recordings: list[StoredRecording], rejection: str | None, paused: bool
+) -> DayStatus:
+    if recordings:
+        state = "incomplete" if any(stored.cut_at_sample is not None for stored in recordings) else "received"
+    else:
+        state = "rejected" if rejection else "paused" if paused else "missing"
+    longest_first = tuple(sorted(recordings, key=lambda stored: -stored.recorded_s))
+    return DayStatus(assignment.patient, assignment.device, state, longest_first, rejection)
+
+
+def missing_senders(session: Session, day: date) -> list[MissingSender]:
+    """Enrolled, unpaused patients with no stored ECG for that day, longest silence first."""
+    silent = [status for status in day_statuses(session, day, only_silent=True) if status.state != "paused"]
+    runs = _days_in_a_row(session, [status.patient.id for status in silent], day)
+    senders = [MissingSender(s.patient, s.device, day, runs[s.patient.id], s.rejection) for s in silent]
+    return sorted(senders, key=lambda sender: -sender.days_in_a_row)
+
+
+def _days_in_a_row(session: Session, patient_ids: list[int], day: date) -> dict[int, int]:
+    """Back to the last day that was sent, paused or not enrolled."""
+    last_sent = select(func.max(StoredRecording.date)).where(
+        StoredRecording.patient_id == Patient.id, StoredRecording.date < day
+    )
+    last_paused = select(func.max(Pause.last_date)).where(Pause.patient_id == Patient.id, Pause.last_date < day)
+    query = select(Patient.id, last_sent.scalar_subquery(), last_paused.scalar_subquery())
+    began = dict.fromkeys(patient_ids, day)
+    periods = select(Assignment.patient_id, Assignment.since, Assignment.until).order_by(Assignment.since.desc())
+    for patient_id, since, until in session.execute(periods.where(Assignment.patient_id.in_(patient_ids))):
+        if since < began[patient_id] and (until is None or until >= began[patient_id]):
+            began[patient_id] = since
+    return {
+        patient_id: (day - max(filter(None, (sent, paused, began[patient_id] - _ONE_DAY)))).days
+        for patient_id, sent, paused in session.execute(query.where(Patient.id.in_(patient_ids)))
+    }
+
+
+def patient_timezones(session: Session) -> list[str]:
+    return list(session.scalars(select(Patient.timezone).distinct()))

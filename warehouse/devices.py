@@ -1,0 +1,105 @@
+"""Device accounts, and which patient has a device on a date."""
+
+import hashlib
+import hmac
+import re
+import secrets
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, and_, func, or_, select, update
+
+from recording.errors import NightbeatError
+from warehouse.database import Session
+from warehouse.tables.patients import Assignment, Device, Patient
+from warehouse.tables.recordings import StoredRecording
+
+SERIAL = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+
+
+def find_device(session: Session, serial: str) -> Device | None:
+    return session.scalar(select(Device).filter_by(serial=serial)) if SERIAL.fullmatch(serial) else None
+
+
+def device_by_serial(session: Session, serial: str) -> Device:
+    device = find_device(session, serial)
+    if device is None:
+        raise NightbeatError(f"there is no device {serial!r}")
+    return device
+
+
+def ensure_device(session: Session, serial: str) -> Device:
+    if not SERIAL.fullmatch(serial):
+        raise NightbeatError(f"a serial has up to 64 letters, digits, dots, dashes or underscores, unlike {serial!r}")
+    device = find_device(session, serial)
+    if device is None:
+        device = Device(serial=serial)
+        session.add(device)
+        session.flush()
+    return device
+
+
+def _digest(secret: str) -> str:
+    # Secrets are long and random, so a fast hash is safe, and a slow one would stall the FTP server's single loop.
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def issue_secret(device: Device) -> str:
+    """A new password, shown only this once. The old one stops working."""
+    secret = secrets.token_hex(24)
+    device.secret_sha256 = _digest(secret)
+    return secret
+
+
+def authenticate(session: Session, serial: str, secret: str) -> Device | None:
+    device = find_device(session, serial)
+    if device is None or device.state != "active" or device.secret_sha256 is None:
+        return None
+    return device if hmac.compare_digest(device.secret_sha256, _digest(secret)) else None
+
+
+def note_contact(session: Session, device_id: int, now: datetime, status: dict[str, Any] | None = None) -> None:
+    said = {} if status is None else {"status": status, "status_at": now}
+    session.execute(update(Device).filter_by(id=device_id).values(last_contact_at=now, **said))
+
+
+def held_on(day: date) -> ColumnElement[bool]:
+    return and_(Assignment.since <= day, or_(Assignment.until.is_(None), Assignment.until > day))
+
+
+def holder(session: Session, device_id: int, day: date) -> Patient | None:
+    return session.scalar(select(Patient).join(Assignment).where(Assignment.device_id == device_id, held_on(day)))
+
+
+def latest_assignment(session: Session, device_id: int) -> Assignment | None:
+    query = select(Assignment).filter_by(device_id=device_id).order_by(Assignment.since.desc(), Assignment.id.desc())
+    return session.scalar(query.limit(1))
+
+
+def assign_device(session: Session, device: Device, patient: Patient, since: date) -> Assignment:
+    """Refused while someone else has the device: `end_assignment` comes first, so that a typing slip moves nothing."""
+    previous = latest_assignment(session, device.id)
+    if previous and previous.until is None:
+        raise NightbeatError(f"device {device.serial} is still assigned to {previous.patient.name}; take it back first")
+    if previous and previous.until and previous.until > since:
+        raise NightbeatError(f"device {device.serial} is free only from {previous.until}, not {since}")
+    if patient.archived_at is not None:
+        raise NightbeatError(f"{patient.name} is archived; restore the patient first")
+    assignment = Assignment(device=device, patient=patient, since=since)
+    session.add(assignment)
+    session.flush()
+    return assignment
+
+
+def end_assignment(session: Session, assignment: Assignment, until: date) -> None:
+    """`until` is the first date on which the patient no longer has the device. Days still on their way can arrive."""
+    last_day = session.scalar(
+        select(func.max(StoredRecording.date)).filter_by(
+            device_id=assignment.device_id, patient_id=assignment.patient_id
+        )
+    )
+    if last_day is not None and last_day >= until:
+        raise NightbeatError(
+            f"device {assignment.device.serial} recorded this patient on {last_day}; choose a later date"
+        )
+    assignment.until = max(until, assignment.since)

@@ -1,0 +1,140 @@
+"""Uploaded files, and the recordings and samples that came from them."""
+
+import datetime as dt
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import ForeignKey, Index, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from warehouse.tables.base import Base, Big, Code, Id, Leased, Prose
+from warehouse.tables.patients import Device, Patient
+
+
+class Upload(Leased, Base):
+    """A file as it arrived. The file itself is kept in the home folder under its hash."""
+
+    __tablename__ = "uploads"
+    __table_args__ = (UniqueConstraint("sha256", "sender"), Index(None, "state", "date"))
+
+    sha256: Mapped[Code]
+    sender: Mapped[Code]
+    """`device:ID`, `patient:ID` or `staff`: the same bytes from the same sender are a repeat."""
+    name: Mapped[str]
+    size: Mapped[Big]
+    received_at: Mapped[dt.datetime]
+    device_id: Mapped[int | None] = mapped_column(ForeignKey("devices.id"), index=True)
+    patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id", ondelete="CASCADE"), index=True)
+    recording_id: Mapped[int | None] = mapped_column(ForeignKey("recordings.id", ondelete="SET NULL"), index=True)
+    """The first recording that it went into."""
+    date: Mapped[dt.date | None]
+    """The day that it holds or, if it could not be read, the day that it was probably meant for."""
+    options: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    """What the sender added to the file: see ftp_ingest.inbox.Options."""
+    state: Mapped[Code] = mapped_column(default="waiting")
+    """`waiting`, `loaded` or `rejected`. The rejected ones are the quarantine."""
+    reason: Mapped[Prose] = mapped_column(default="")
+    dismissed_at: Mapped[dt.datetime | None]
+    """When a rejection stopped needing anyone's attention."""
+
+    device: Mapped[Device | None] = relationship(lazy="joined")
+    patient: Mapped[Patient | None] = relationship(lazy="joined")
+
+
+class StoredRecording(Leased, Base):
+    """The unit of analysis and review: a patient's day, or a single ECG.
+
+    Sample n lies at origin + n / fs_hz. A day's origin is its local midnight, so files merge in any order.
+    """
+
+    __tablename__ = "recordings"
+    __table_args__ = (
+        Index(None, "patient_id", "date"),
+        Index(None, "needs_review", "date"),
+        Index(None, "analysis_due", "priority"),
+    )
+
+    kind: Mapped[Code]
+    """`day`, `single` or `live`."""
+    day_key: Mapped[Code | None] = mapped_column(unique=True)
+    """Shared by the files that merge into one day: a hash of patient, device, midnight, rate and leads."""
+    patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id", ondelete="CASCADE"))
+    device_id: Mapped[int | None] = mapped_column(ForeignKey("devices.id"), index=True)
+    date: Mapped[dt.date] = mapped_column(index=True)
+    timezone: Mapped[Code]
+    origin: Mapped[dt.datetime]
+    fs_hz: Mapped[float]
+    leads: Mapped[list[Any]]
+    calibrated: Mapped[bool]
+    highpass_hz: Mapped[float | None]
+    chunk_samples: Mapped[int]
+    first_sample: Mapped[Big] = mapped_column(default=0)
+    end_sample: Mapped[Big] = mapped_column(default=0)
+    samples: Mapped[Big] = mapped_column(default=0)
+    """Of one lead, gaps left out."""
+    cut_at_sample: Mapped[Big | None]
+    """Where an upload broke off, until another one goes past it."""
+    marks: Mapped[list[Any]] = mapped_column(default=list)
+    """[seconds from the origin, kind, text]."""
+    warnings: Mapped[list[Any]] = mapped_column(default=list)
+    received_at: Mapped[dt.datetime]
+    revision: Mapped[int] = mapped_column(default=0)
+    """Rises whenever samples or marks are added."""
+    signal_removed_at: Mapped[dt.datetime | None]
+
+    analysis_due: Mapped[bool] = mapped_column(default=False)
+    priority: Mapped[int] = mapped_column(default=0)
+    analysis_error: Mapped[Prose | None]
+    needs_review: Mapped[bool] = mapped_column(default=True)
+
+    # The current summary, corrections included, for lists and trends. `triage` is None until analysed.
+    triage: Mapped[Code | None]
+    rhythm: Mapped[Code | None]
+    reason: Mapped[str | None]
+    finding_codes: Mapped[Prose] = mapped_column(default="")
+    """Such as `,af,pause,`."""
+    analyzable_s: Mapped[float | None]
+    min_hr_bpm: Mapped[float | None]
+    mean_hr_bpm: Mapped[float | None]
+    max_hr_bpm: Mapped[float | None]
+    af_burden_percent: Mapped[float | None]
+    s_burden_percent: Mapped[float | None]
+    v_burden_percent: Mapped[float | None]
+    qtc_ms: Mapped[float | None]
+    sparkline_bpm: Mapped[list[Any]] = mapped_column(default=list)
+
+    patient: Mapped[Patient | None] = relationship(lazy="joined")
+    device: Mapped[Device | None] = relationship(lazy="joined")
+
+    @property
+    def offset_s(self) -> float:
+        """From the origin to the first sample."""
+        return self.first_sample / self.fs_hz
+
+    @property
+    def start(self) -> dt.datetime:
+        """Of the first sample, in the patient's zone."""
+        return (self.origin + dt.timedelta(seconds=self.offset_s)).astimezone(ZoneInfo(self.timezone))
+
+    @property
+    def duration_s(self) -> float:
+        return (self.end_sample - self.first_sample) / self.fs_hz
+
+    @property
+    def recorded_s(self) -> float:
+        return self.samples / self.fs_hz
+
+
+class Chunk(Base):
+    """A few minutes of every lead: see warehouse.chunks. A stretch with no samples has no row."""
+
+    __tablename__ = "chunks"
+    __table_args__ = (UniqueConstraint("recording_id", "number"),)
+
+    id: Mapped[Id]
+    recording_id: Mapped[int] = mapped_column(ForeignKey("recordings.id", ondelete="CASCADE"))
+    number: Mapped[int]
+    crc32: Mapped[Big]
+    outline: Mapped[bytes]
+    """The lowest and highest count of each short stretch, to draw hours without decoding them."""
+    data: Mapped[bytes]

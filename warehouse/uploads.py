@@ -1,0 +1,64 @@
+"""The register of uploaded files, and its queue of those not yet loaded."""
+
+from datetime import date, datetime
+
+from sqlalchemy import func, select, update
+
+from recording.errors import NightbeatError
+from warehouse import leases
+from warehouse.database import Session
+from warehouse.tables.recordings import Upload
+
+
+def find_upload(session: Session, sha256: str, sender: str) -> Upload | None:
+    return session.scalar(select(Upload).filter_by(sha256=sha256, sender=sender))
+
+
+def get_upload(session: Session, upload_id: int) -> Upload:
+    upload = session.get(Upload, upload_id, populate_existing=True)
+    if upload is None:
+        raise NightbeatError(f"there is no upload {upload_id}")
+    return upload
+
+
+def waiting_uploads(session: Session, now: datetime, most: int, *, largest: int | None = None) -> list[int]:
+    """Those that nobody is loading, oldest first."""
+    query = select(Upload.id).where(Upload.state == "waiting", leases.is_free(Upload, now))
+    if largest is not None:
+        query = query.where(Upload.size <= largest)
+    return list(session.scalars(query.order_by(Upload.id).limit(most)))
+
+
+def count_waiting(session: Session, received_by: datetime | None = None) -> int:
+    query = select(func.count()).where(Upload.state == "waiting")
+    return session.scalar(query.where(Upload.received_at <= received_by) if received_by else query) or 0
+
+
+def claim_upload(session: Session, upload_id: int, now: datetime, seconds: float) -> Upload | None:
+    won = leases.claim(session, Upload, upload_id, now, seconds, Upload.state == "waiting")
+    return get_upload(session, upload_id) if won else None
+
+
+def unloaded_bytes(session: Session, device_id: int) -> int:
+    held = (Upload.device_id == device_id, Upload.state != "loaded", Upload.dismissed_at.is_(None))
+    return int(session.scalar(select(func.sum(Upload.size)).where(*held)) or 0)
+
+
+def rejected_uploads(session: Session) -> list[Upload]:
+    """The quarantine: rejections that nobody has dismissed, newest first."""
+    query = select(Upload).filter_by(state="rejected", dismissed_at=None).order_by(Upload.id.desc())
+    return list(session.scalars(query))
+
+
+def retry_upload(upload: Upload) -> None:
+    """Send a rejected file through the loader again, as after mending its device's record."""
+    if upload.state == "rejected":
+        upload.state, upload.reason, upload.attempts, upload.dismissed_at = "waiting", "", 0, None
+
+
+def dismiss_replaced(session: Session, upload: Upload, day: date, now: datetime) -> None:
+    """A good file of the same name and day settles the earlier bad one."""
+    same = update(Upload).filter_by(
+        state="rejected", date=day, sender=upload.sender, name=upload.name, dismissed_at=None
+    )
+    session.execute(same.where(Upload.id < upload.id).values(dismissed_at=now))
