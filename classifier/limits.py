@@ -1,6 +1,51 @@
 """What a clinic may change, for everyone or for one patient, and what the analysis is told about the patient."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+
+from recording.errors import NightbeatError
+
+
+class LimitError(NightbeatError, ValueError):
+    """A limit is unknown, out of range or at odds with another."""
+
+
+@dataclass(frozen=True)
+class LimitField:
+    """How a form shows one limit, and the values that it may take."""
+
+    name: str
+    label: str
+    unit: str
+    lowest: float
+    highest: float
+
+    def checked(self, value: object) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real) or not self.lowest <= float(value) <= self.highest:
+            raise LimitError(
+                f"'{self.label}' ({self.name}) must be a number from {self.lowest:g} to {self.highest:g} {self.unit}, "
+                f"not {value!r}"
+            )
+        return float(value)
+
+
+LIMIT_FIELDS = (
+    LimitField("pause_s", "Pause", "s", 1.5, 30),
+    LimitField("urgent_pause_s", "Urgent pause", "s", 1.5, 60),
+    LimitField("urgent_vt_s", "Urgent VT length", "s", 1, 600),
+    LimitField("af_s", "Shortest AF episode", "s", 10, 3600),
+    LimitField("slow_bpm", "Slow rate", "bpm", 15, 80),
+    LimitField("urgent_slow_bpm", "Urgent slow rate", "bpm", 10, 80),
+    LimitField("fast_bpm", "Fast rate", "bpm", 90, 300),
+    LimitField("urgent_fast_bpm", "Urgent fast rate", "bpm", 90, 350),
+    LimitField("sustained_s", "Time that a slow or fast rate must last", "s", 5, 3600),
+    LimitField("v_burden_percent", "Ventricular beats", "%", 0, 100),
+    LimitField("qtc_ms", "Long QTc", "ms", 350, 700),
+    LimitField("readable_percent", "Readable share needed to call a recording normal", "%", 10, 100),
+)
+_FIELDS = {field.name: field for field in LIMIT_FIELDS}
+_RISING_PAIRS = (("pause_s", "urgent_pause_s"), ("urgent_slow_bpm", "slow_bpm"), ("fast_bpm", "urgent_fast_bpm"))
 
 
 @dataclass(frozen=True)
@@ -16,6 +61,34 @@ class Limits:
     sustained_s: float = 60.0
     v_burden_percent: float = 10.0
     qtc_ms: float = 500.0
+    readable_percent: float = 50.0
+
+    def __post_init__(self) -> None:
+        for field in LIMIT_FIELDS:
+            field.checked(getattr(self, field.name))
+
+    def with_changes(self, changes: Mapping[str, object]) -> "Limits":
+        """From what a person entered: numbers or their text. An urgent limit may not be the milder of its pair.
+
+        That is checked only here, because a patient's stored limits must stay usable when the clinic's change.
+        """
+        if unknown := sorted(set(changes) - set(_FIELDS)):
+            raise LimitError(f"there is no limit {unknown[0]!r}; choose from {', '.join(_FIELDS)}")
+        limits = replace(self, **{name: _FIELDS[name].checked(_number(value)) for name, value in changes.items()})
+        for low, high in _RISING_PAIRS:
+            if {low, high} & set(changes) and getattr(limits, low) > getattr(limits, high):
+                raise LimitError(f"{limits._describe(low)} must not be above {limits._describe(high)}")
+        return limits
+
+    def _describe(self, name: str) -> str:
+        return f"'{_FIELDS[name].label}' ({getattr(self, name):g} {_FIELDS[name].unit})"
+
+
+def _number(value: object) -> object:
+    try:
+        return float(value.replace(",", ".")) if isinstance(value, str) else value
+    except ValueError:
+        return value
 
 
 @dataclass(frozen=True)

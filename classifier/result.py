@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from classifier.measurements import Measurements
 from recording.model import Mark
@@ -30,6 +30,21 @@ class Beats:
     def __len__(self) -> int:
         return len(self.time_s)
 
+    def select(self, which: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Beats":
+        return Beats(**{name: array[which] for name, array in vars(self).items()})
+
+    def merged(self, other: "Beats") -> "Beats":
+        both = Beats(**{name: np.concatenate([array, getattr(other, name)]) for name, array in vars(self).items()})
+        return both.select(np.argsort(both.time_s, kind="stable"))
+
+    @classmethod
+    def at(cls, time_s: ArrayLike, label: ArrayLike = N, confidence: float = 1.0) -> "Beats":
+        """Unpaced beats of no family."""
+        times = np.array(time_s, np.float64, ndmin=1)
+        count = len(times)
+        labels, confidences = np.full(count, label, np.uint8), np.full(count, confidence, np.float32)
+        return cls(times, labels, confidences, np.full(count, -1, np.int16), np.zeros(count, np.bool_))
+
 
 @dataclass(frozen=True)
 class Episode:
@@ -41,6 +56,21 @@ class Episode:
     confidence: float = 1.0
     detail: str = ""
     """Such as the degree of a block, or why a span is unreadable."""
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A recording's beats and quality, before its rhythm is known."""
+
+    beats: Beats
+    unreadable: tuple[Episode, ...]
+    """Each with its cause as `detail`: `gap`, `flat`, `saturation`, `lead_off` or `noise`."""
+    lead: NDArray[np.uint8]
+    """The index of the best lead in each minute. The last value holds to the end."""
 
 
 @dataclass(frozen=True)

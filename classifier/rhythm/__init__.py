@@ -1,0 +1,1 @@
+"""From labelled beats to episodes, findings and triage."""

@@ -1,0 +1,176 @@
+"""Episodes from labelled beats and stored evidence. Nothing here reads the signal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from classifier.limits import Limits
+from classifier.result import Episode, N, S, V
+from classifier.result import F as FUSION
+from classifier.rhythm import spans
+from classifier.rhythm.evidence import Evidence
+from classifier.rhythm.spans import Floats, Mask, Spans
+from classifier.rhythm.timeline import Timeline, rounded
+
+TACHYCARDIA_BPM = 100.0
+VT_BEATS = 3
+SVT_BEATS = 4  # three early beats are counted as a run, but are too common to send a day to review
+SUSTAINED_VT_BREAK_S = 2.0  # a capture beat or a missed beat does not end a VT
+LONG_VT_BEATS = 6  # only runs this long are joined across a break, so that salvos never add up to a sustained VT
+RATE_BREAK_S = 6.0  # a slow or fast spell survives this long a return across the limit
+PATTERN_CYCLES = 3
+JUNCTIONAL_S = 10.0
+BLOCK_BREAK_S = 10.0  # dropped beats closer than this are one episode
+TWO_TO_ONE_CYCLES = 3
+
+SECOND_DEGREE, TWO_TO_ONE, HIGH_GRADE, THIRD_DEGREE = "second degree", "2:1", "high grade", "third degree"
+
+
+def describe(kind: str, found: Spans, timeline: Timeline, confidence: Floats | None = None) -> list[Episode]:
+    """Without a confidence, each episode has the mean of its beats'."""
+    time_s = timeline.beats.time_s
+    first, stop = np.searchsorted(time_s, found[:, 0]), np.searchsorted(time_s, found[:, 1], side="right")
+    if confidence is None:
+        total = np.r_[0.0, np.cumsum(timeline.beats.confidence, dtype=np.float64)]
+        confidence = (total[stop] - total[first]) / np.maximum(stop - first, 1)
+    rates = timeline.mean_bpm(found[:, 0], found[:, 1])
+    return [
+        Episode(kind, start_s, end_s, rounded(rate), count, round(sure, 2))
+        for (start_s, end_s), rate, count, sure in zip(
+            found.tolist(), rates, (stop - first).tolist(), confidence.tolist(), strict=True
+        )
+    ]
+
+
+def seen_in_signal(kind: str, rated: Floats, timeline: Timeline, least_s: float) -> list[Episode]:
+    """The readable parts of spans whose readable length suffices. Noise splits AF, but does not restart its clock."""
+    readable_s = spans.lengths(rated) - spans.covered_s(timeline.beatless, rated[:, 0], rated[:, 1])
+    kept = rated[timeline.lasting(readable_s, least_s)]
+    parts = spans.subtract(kept[:, :2], timeline.beatless)
+    parts = parts[np.isfinite(timeline.mean_bpm(parts[:, 0], parts[:, 1]))]
+    return describe(kind, parts, timeline, kept[np.searchsorted(kept[:, 0], parts[:, 0], side="right") - 1, 2])
+
+
+def find_fibrillation(evidence: Evidence, unreadable: Spans) -> list[Episode]:
+    parts = spans.subtract(evidence.vf[:, :2], unreadable)
+    confidence = evidence.vf[np.searchsorted(evidence.vf[:, 0], parts[:, 0], side="right") - 1, 2]
+    return [
+        Episode("vf", start_s, end_s, confidence=round(sure, 2))
+        for (start_s, end_s), sure in zip(parts.tolist(), confidence.tolist(), strict=True)
+    ]
+
+
+def find_atrial(timeline: Timeline, evidence: Evidence, limits: Limits) -> list[Episode]:
+    return [
+        *seen_in_signal("af", evidence.af, timeline, limits.af_s),
+        *seen_in_signal("flutter", evidence.flutter, timeline, limits.af_s),
+    ]
+
+
+def find_from_beats(timeline: Timeline, evidence: Evidence, trusted: Mask, limits: Limits) -> list[Episode]:
+    """`trusted` marks the beats whose class may start an episode."""
+    return [
+        *_ventricular_tachycardia(timeline, trusted),
+        *describe("svt", _fast_runs(timeline, trusted & (timeline.beats.label == S), SVT_BEATS), timeline),
+        *seen_in_signal("junctional", evidence.junctional, timeline, JUNCTIONAL_S),
+        *_pauses(timeline, limits),
+        *_rate_spells("bradycardia", timeline, -1, (limits.slow_bpm, limits.urgent_slow_bpm), limits.sustained_s),
+        *_rate_spells("tachycardia", timeline, 1, (limits.fast_bpm, limits.urgent_fast_bpm), limits.sustained_s),
+        *_pattern("bigeminy", timeline, trusted, 2),
+        *_pattern("trigeminy", timeline, trusted, 3),
+        *_av_block(timeline, evidence),
+    ]
+
+
+def count_ectopy(timeline: Timeline, trusted: Mask) -> dict[str, int]:
+    counts = {}
+    for name, label in (("v", V), ("s", S)):
+        member = trusted & (timeline.beats.label == label)
+        beats = np.diff(spans.runs(member[:-1] & member[1:] & timeline.whole)).ravel() + 1
+        counts |= {f"{name}_couplets": int((beats == 2).sum()), f"{name}_runs": int((beats > 2).sum())}
+    return counts
+
+
+def _fast_runs(timeline: Timeline, member: Mask, least_beats: int) -> Spans:
+    """Runs of members above 100 bpm. One slow interval, as when a run warms up, is allowed for by the mean."""
+    close = timeline.whole & (timeline.rr_s < 1.25 * 60 / TACHYCARDIA_BPM)
+    found = spans.runs(member[:-1] & member[1:] & close)
+    found = found[found[:, 1] - found[:, 0] >= least_beats - 1]
+    times = timeline.beats.time_s[found].reshape(-1, 2)
+    return times[60 * (found[:, 1] - found[:, 0]) > TACHYCARDIA_BPM * spans.lengths(times)]
+
+
+def _ventricular_tachycardia(timeline: Timeline, trusted: Mask) -> list[Episode]:
+    label = timeline.beats.label
+    ventricular = trusted & (label == V)
+    ventricular[1:-1] |= (label[1:-1] == FUSION) & ventricular[:-2] & ventricular[2:]
+    long = spans.merge(_fast_runs(timeline, ventricular, LONG_VT_BEATS), bridge_s=SUSTAINED_VT_BREAK_S)
+    found = spans.merge(spans.subtract(long, timeline.beatless), _fast_runs(timeline, ventricular, VT_BEATS))
+    return [episode for episode in describe("vt", found, timeline) if episode.beats >= VT_BEATS]
+
+
+def _pauses(timeline: Timeline, limits: Limits) -> list[Episode]:
+    time_s = timeline.beats.time_s
+    long = np.flatnonzero(timeline.whole & (timeline.rr_s >= limits.pause_s - 1e-6))
+    return [Episode("pause", float(time_s[i]), float(time_s[i + 1])) for i in long]
+
+
+def _rate_spells(
+    kind: str, timeline: Timeline, sign: int, limits_bpm: tuple[float, float], least_s: float
+) -> list[Episode]:
+    """Spells past either limit; those that stay past the second, urgent one for long enough are marked `extreme`."""
+    mild, extreme = (_spells_past(timeline, sign, limit, least_s) for limit in limits_bpm)
+    found = spans.merge(mild, extreme)
+    is_extreme = spans.covered_s(extreme, found[:, 0], found[:, 1]) > 0
+    return [
+        replace(episode, detail="extreme" if urgent else "")
+        for episode, urgent in zip(describe(kind, found, timeline), is_extreme, strict=True)
+    ]
+
+
+def _spells_past(timeline: Timeline, sign: int, limit_bpm: float, least_s: float) -> Spans:
+    past = timeline.spans_of(sign * (timeline.rate_bpm - limit_bpm) > 1e-6)
+    found = spans.merge(past, bridge_s=RATE_BREAK_S)
+    readable_s = spans.lengths(found) - spans.covered_s(timeline.beatless, found[:, 0], found[:, 1])
+    on_average = sign * (timeline.mean_bpm(found[:, 0], found[:, 1]) - limit_bpm) > 0
+    return spans.subtract(found[timeline.lasting(readable_s, least_s) & on_average], timeline.beatless)
+
+
+def _pattern(kind: str, timeline: Timeline, trusted: Mask, period: int) -> list[Episode]:
+    """Every `period`th beat ventricular and the others normal, for at least three ventricular beats."""
+    label = timeline.beats.label
+    ectopic = np.flatnonzero(trusted & (label == V))
+    normals, breaks = np.r_[0, np.cumsum(label == N)], np.r_[0, np.cumsum(~timeline.whole)]
+    steps = (np.diff(ectopic) == period) & (np.diff(normals[ectopic]) == period - 1) & (np.diff(breaks[ectopic]) == 0)
+    found = spans.runs(steps)
+    found = found[found[:, 1] - found[:, 0] >= PATTERN_CYCLES - 1]
+    return describe(kind, timeline.beats.time_s[ectopic[found]].reshape(-1, 2), timeline)
+
+
+def _av_block(timeline: Timeline, evidence: Evidence) -> list[Episode]:
+    complete = describe("av_block", spans.subtract(evidence.dissociated, timeline.beatless), timeline)
+    episodes = [replace(episode, detail=THIRD_DEGREE) for episode in complete if episode.beats > 2]
+    dropped = _dropped_beats(timeline, evidence)
+    found = spans.subtract(spans.merge(timeline.spans_of(dropped > 0), bridge_s=BLOCK_BREAK_S), timeline.beatless)
+    for episode in describe("av_block", found, timeline):
+        first, stop = np.searchsorted(timeline.middle_s, [episode.start_s, episode.end_s])
+        if dropped[first:stop].any():
+            episodes.append(replace(episode, detail=_degree(dropped[first:stop])))
+    return episodes
+
+
+def _dropped_beats(timeline: Timeline, evidence: Evidence) -> Floats:
+    """The count of P waves in each interval that no beat follows. A beat added by a person conducts its P wave."""
+    time_s, blocked_s = timeline.beats.time_s, evidence.blocked_p_s
+    if len(time_s) < 2:
+        return np.zeros(0)
+    blocked_s = blocked_s[(blocked_s > time_s[0]) & (blocked_s < time_s[-1])]
+    following = np.searchsorted(time_s, blocked_s)
+    unanswered = (time_s[following] - blocked_s > 0.4) & ~spans.contain(evidence.dissociated, blocked_s)
+    return np.bincount(following[unanswered] - 1, minlength=len(timeline.rr_s)) * timeline.whole.astype(float)
+
+
+def _degree(dropped: Floats) -> str:
+    if dropped.max() > 1:
+        return HIGH_GRADE
+    return TWO_TO_ONE if np.diff(spans.runs(dropped > 0)).max() >= TWO_TO_ONE_CYCLES else SECOND_DEGREE

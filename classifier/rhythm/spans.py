@@ -1,0 +1,62 @@
+"""Sets of time spans, as (n, 2) arrays of start and end. All but `merge` expect them sorted and apart."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from classifier.result import Episode
+
+Spans = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+
+
+def empty() -> Spans:
+    return np.empty((0, 2))
+
+
+def merge(*sets: ArrayLike, bridge_s: float = 0.0) -> Spans:
+    """The union, with gaps of up to `bridge_s` closed."""
+    spans = np.concatenate([np.asarray(one, np.float64).reshape(-1, 2) for one in sets])
+    if not len(spans):
+        return spans
+    spans = spans[np.argsort(spans[:, 0], kind="stable")]
+    reach = np.maximum.accumulate(spans[:, 1])
+    apart = spans[1:, 0] > reach[:-1] + bridge_s
+    return np.column_stack([spans[np.r_[True, apart], 0], reach[np.r_[apart, True]]])
+
+
+def of_episodes(episodes: Iterable[Episode], *kinds: str) -> Spans:
+    return merge([(episode.start_s, episode.end_s) for episode in episodes if not kinds or episode.kind in kinds])
+
+
+def subtract(spans: Spans, holes: Spans) -> Spans:
+    edges = np.unique(np.r_[spans.ravel(), holes.ravel()])
+    middles = (edges[:-1] + edges[1:]) / 2
+    kept = contain(spans, middles) & ~contain(holes, middles)
+    return merge(np.column_stack([edges[:-1], edges[1:]])[kept])
+
+
+def contain(spans: Spans, time_s: ArrayLike) -> Mask:
+    """Which moments lie in a span, its start included and its end not."""
+    return np.searchsorted(spans.ravel(), time_s, side="right") % 2 == 1
+
+
+def covered_s(spans: Spans, start_s: ArrayLike, end_s: ArrayLike) -> Floats:
+    """How much of each stretch from `start_s` to `end_s` the spans cover."""
+    start, end = np.asarray(start_s, np.float64), np.asarray(end_s, np.float64)
+    if not len(spans):
+        return np.zeros_like(start)
+    so_far = np.repeat(np.r_[0.0, np.cumsum(lengths(spans))], 2)[1:-1]
+    return np.interp(end, spans.ravel(), so_far) - np.interp(start, spans.ravel(), so_far)
+
+
+def lengths(spans: Spans) -> Floats:
+    return spans[:, 1] - spans[:, 0]
+
+
+def runs(mask: Mask) -> NDArray[np.intp]:
+    """(first, stop) indices of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -1,0 +1,206 @@
+"""A whole recording in one Summary: episodes, main rhythm, burdens, findings and triage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from classifier.limits import History, Limits
+from classifier.measurements import Measurements
+from classifier.result import BEAT_CLASSES, Analysis, Beats, Correction, Episode, Finding, N, S, Summary, V
+from classifier.rhythm import spans, trends
+from classifier.rhythm.episodes import count_ectopy, find_atrial, find_fibrillation, find_from_beats
+from classifier.rhythm.evidence import Evidence
+from classifier.rhythm.findings import CODES, finding_code, is_readable_enough, list_findings, percent_text
+from classifier.rhythm.key_strips import choose_strips
+from classifier.rhythm.timeline import Timeline
+from classifier.wording import RHYTHM_NAMES, duration_text
+from recording.model import Mark
+
+SEVERITIES = ("urgent", "review", "info")
+RHYTHM_NEEDS_S = 5.0  # of readable ECG, or half of a still shorter strip
+ONE_RATE_S = 60.0  # a strip up to this long is slow, normal or fast by its mean rate
+REASON_FINDINGS = 3
+_RHYTHM_OF_EPISODE = {  # where two overlap, the earlier here holds
+    "vt": "vt",
+    "af": "af",
+    "flutter": "flutter",
+    "svt": "svt",
+    "av_block": "other",
+    "junctional": "junctional",
+    "pause": "other",
+}
+
+
+@dataclass(frozen=True)
+class Observed:
+    """All that a summary is made from."""
+
+    model_version: str
+    duration_s: float
+    beats: Beats
+    unreadable: tuple[Episode, ...]
+    evidence: Evidence
+    measurements: Measurements
+    shape_findings: tuple[Finding, ...] = ()
+    marks: tuple[Mark, ...] = ()
+    warnings: tuple[str, ...] = ()
+    confirmed_s: spans.Floats = field(default_factory=lambda: np.empty(0))
+    """Beats whose class a person gave."""
+    rejections: tuple[Correction, ...] = ()
+
+
+def summarize(observed: Observed, limits: Limits, history: History) -> Analysis:
+    unreadable, fibrillation = _beatless_episodes(observed, limits)
+    beatless = spans.of_episodes([*unreadable, *fibrillation])
+    beats = observed.beats.select(~spans.contain(beatless, observed.beats.time_s))
+    confirmed = np.isin(beats.time_s, observed.confirmed_s)
+
+    atrial = find_atrial(Timeline(beats, beatless, observed.duration_s), observed.evidence, limits)
+    atrial = _not_rejected(atrial, observed, limits)
+    hidden = (beats.label == S) & ~confirmed & spans.contain(spans.of_episodes(atrial), beats.time_s)
+    beats = replace(beats, label=np.where(hidden, N, beats.label).astype(np.uint8))
+    evidence = replace(observed.evidence, early_s=beats.time_s[hidden])
+
+    timeline = Timeline(beats, beatless, observed.duration_s)
+    trusted = confirmed | ~spans.contain(evidence.noisy, beats.time_s)
+    others = _not_rejected(find_from_beats(timeline, evidence, trusted, limits), observed, limits)
+    episodes = sorted([*unreadable, *fibrillation, *atrial, *others], key=lambda e: (e.start_s, e.kind))
+
+    rate_bpm = trends.dependable_bpm(timeline, evidence.noisy)
+    summary = _measure(observed, timeline, episodes, rate_bpm, count_ectopy(timeline, trusted))
+    summary = _judge(summary, observed, limits, history)
+    summary = replace(summary, key_strips=choose_strips(summary, timeline, rate_bpm))
+    return Analysis(observed.model_version, beats, summary, evidence.to_arrays())
+
+
+def _beatless_episodes(observed: Observed, limits: Limits) -> tuple[list[Episode], list[Episode]]:
+    """Fibrillation that a person rejects has no beats to fall back on, so it becomes unreadable."""
+    found = find_fibrillation(observed.evidence, spans.of_episodes(observed.unreadable))
+    kept = _not_rejected(found, observed, limits)
+    artefacts = [Episode("unreadable", e.start_s, e.end_s, detail="noise") for e in found if e not in kept]
+    return [*observed.unreadable, *artefacts], kept
+
+
+def _not_rejected(episodes: list[Episode], observed: Observed, limits: Limits) -> list[Episode]:
+    for rejection in observed.rejections:
+        episodes = [e for e in episodes if not _rejects(rejection, e, observed.duration_s, limits)]
+    return episodes
+
+
+def _rejects(rejection: Correction, episode: Episode, duration_s: float, limits: Limits) -> bool:
+    if rejection.action == "reject_finding":
+        return finding_code(episode, duration_s, limits) == rejection.value
+    return episode.kind == rejection.value and overlaps(episode, rejection)
+
+
+def overlaps(episode: Episode, correction: Correction) -> bool:
+    """Merely touching does not count: two pauses may share a beat, and stored times are not exact to the last digit."""
+    if correction.end_s <= correction.start_s:
+        return episode.start_s <= correction.start_s < episode.end_s
+    shared_s = min(episode.end_s, correction.end_s) - max(episode.start_s, correction.start_s)
+    return shared_s > min(0.02, (correction.end_s - correction.start_s) / 2, episode.duration_s / 2)
+
+
+def _measure(
+    observed: Observed, timeline: Timeline, episodes: list[Episode], rate_bpm: spans.Floats, ectopy: dict[str, int]
+) -> Summary:
+    duration_s = observed.duration_s
+    analyzable_s = max(0.0, round(duration_s - _total_s(episodes, "unreadable"), 3))
+    mean_bpm = timeline.mean_bpm(np.array([-np.inf]), np.array([np.inf]))[0]
+    rhythm = _main_rhythm(timeline, episodes, analyzable_s, mean_bpm)
+    counts = np.bincount(timeline.beats.label, minlength=len(BEAT_CLASSES))
+    return Summary(
+        duration_s,
+        analyzable_s,
+        rhythm,
+        "",
+        "",
+        *trends.rate_range(rate_bpm, np.nan if rhythm == "unreadable" else mean_bpm),
+        beat_counts=dict(zip(BEAT_CLASSES, counts.tolist(), strict=True)),
+        ectopy=ectopy,
+        burden_percent=_burdens(timeline.beats, episodes, analyzable_s),
+        episodes=tuple(episodes),
+        findings=(),
+        key_strips=(),
+        hours=trends.hourly_table(timeline, rate_bpm, episodes, observed.evidence),
+        minute_hr_bpm=trends.minute_rates(timeline),
+        hrv=trends.variability(timeline, episodes, observed.evidence.noisy),
+        measurements=observed.measurements,
+        marks=observed.marks,
+        warnings=observed.warnings,
+    )
+
+
+def _total_s(episodes: Sequence[Episode], kind: str) -> float:
+    return float(spans.lengths(spans.of_episodes(episodes, kind)).sum())
+
+
+def _burdens(beats: Beats, episodes: list[Episode], analyzable_s: float) -> dict[str, float]:
+    kinds = sorted({episode.kind for episode in episodes} - {"unreadable"})
+    shares = {kind: _total_s(episodes, kind) / max(analyzable_s, 1e-9) for kind in kinds}
+    for name, members in (("v", beats.label == V), ("s", beats.label == S), ("paced", beats.paced)):
+        if members.any():
+            shares[name] = float(members.mean())
+    return {name: round(100 * min(share, 1.0), 4) for name, share in shares.items()}
+
+
+def _main_rhythm(timeline: Timeline, episodes: list[Episode], analyzable_s: float, mean_bpm: float) -> str:
+    held_s = {"vf": _total_s(episodes, "vf")}
+    too_little = timeline.whole.sum() < 2 or analyzable_s < min(RHYTHM_NEEDS_S, timeline.duration_s / 2)
+    if too_little:
+        return "vf" if held_s["vf"] else "unreadable"
+    rate_bpm = np.round(mean_bpm if timeline.duration_s <= ONE_RATE_S else timeline.rate_bpm)
+    claims = [
+        *(
+            (rhythm, spans.contain(spans.of_episodes(episodes, kind), timeline.middle_s))
+            for kind, rhythm in _RHYTHM_OF_EPISODE.items()
+        ),
+        ("paced", timeline.beats.paced[1:]),
+        ("other", (timeline.beats.label[:-1] > S) & (timeline.beats.label[1:] > S)),
+        ("sinus_bradycardia", rate_bpm < 60),
+        ("sinus_tachycardia", rate_bpm > 100),
+        ("sinus", True),
+    ]
+    free = timeline.whole.copy()
+    for rhythm, claim in claims:
+        held_s[rhythm] = held_s.get(rhythm, 0.0) + float(timeline.rr_s[free & claim].sum())
+        free &= np.logical_not(claim)
+    return max(held_s, key=lambda rhythm: held_s[rhythm])
+
+
+def _judge(summary: Summary, observed: Observed, limits: Limits, history: History) -> Summary:
+    rejected = {r.value for r in observed.rejections if r.action == "reject_finding"} - {"too_little_ecg"}
+    found = [*list_findings(summary, limits, history), *observed.shape_findings]
+    findings = sorted((finding for finding in found if finding.code not in rejected), key=_urgency)
+    pressing = [finding for finding in findings if finding.severity != "info"]
+    readable = is_readable_enough(summary, limits)
+    if pressing:
+        triage, reason = pressing[0].severity, _headline(pressing, summary)
+    elif readable:
+        rate = "" if summary.mean_hr_bpm is None else f", mean {summary.mean_hr_bpm:.0f} bpm"
+        triage, reason = "normal", RHYTHM_NAMES[summary.rhythm] + rate
+    else:
+        triage, reason = "unreadable", "Too little usable ECG"
+    if pressing and not readable:
+        reason += "; little usable ECG"
+    return replace(summary, findings=tuple(findings), triage=triage, reason=reason)
+
+
+def _urgency(finding: Finding) -> tuple[int, int]:
+    return SEVERITIES.index(finding.severity), CODES.index(finding.code) if finding.code in CODES else len(CODES)
+
+
+def _headline(findings: list[Finding], summary: Summary) -> str:
+    parts = [_in_brief(finding, summary) for finding in findings[:REASON_FINDINGS]]
+    more = len(findings) - len(parts)
+    return "; ".join(parts) + (f"; {more} more" if more else "")
+
+
+def _in_brief(finding: Finding, summary: Summary) -> str:
+    if burden := {"af": "af", "flutter": "flutter", "v_burden": "v"}.get(finding.code):
+        return f"{finding.text} ({percent_text(summary.burden_percent[burden])})"
+    if finding.episode_kind and finding.start_s is not None and finding.end_s is not None:
+        times = f"{finding.count} times, up to " if finding.count > 1 else ""
+        return f"{finding.text} ({times}{duration_text(finding.end_s - finding.start_s)})"
+    return finding.text

@@ -1,0 +1,78 @@
+"""Beats in their setting: which intervals between them can be believed, and the rate at each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from classifier.result import Beats
+from classifier.rhythm import spans
+from classifier.rhythm.spans import Floats, Mask, Spans
+
+RATE_BEATS = 7  # more beats steady the rate against ectopy and detection errors; fewer follow short bursts
+WHOLE_SHARE = 0.7  # of a strip, which its first and last beats never span entirely
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Interval i runs from beat i to beat i + 1."""
+
+    beats: Beats
+    beatless: Spans
+    """Unreadable spans and ventricular fibrillation."""
+    duration_s: float
+
+    @cached_property
+    def rr_s(self) -> Floats:
+        return np.diff(self.beats.time_s)
+
+    @cached_property
+    def whole(self) -> Mask:
+        """Intervals that no beatless span interrupts."""
+        time_s = self.beats.time_s
+        return (spans.covered_s(self.beatless, time_s[:-1], time_s[1:]) < 1e-6) & (self.rr_s > 0)
+
+    @cached_property
+    def middle_s(self) -> Floats:
+        return self.beats.time_s[:-1] + self.rr_s / 2
+
+    @cached_property
+    def rate_bpm(self) -> Floats:
+        """The prevailing rate at each whole interval, else NaN. Intervals are paired so that bigeminy averages out."""
+        rate = np.full(len(self.rr_s), np.nan)
+        rr_s = self.rr_s[self.whole]
+        if len(rr_s):
+            rate[self.whole] = 60 / running_median((rr_s + np.r_[rr_s[1:], rr_s[-2:][0]]) / 2, RATE_BEATS)
+        return rate
+
+    @cached_property
+    def _totals(self) -> tuple[Floats, Floats]:
+        return np.r_[0.0, np.cumsum(self.whole)], np.r_[0.0, np.cumsum(self.rr_s * self.whole)]
+
+    def mean_bpm(self, start_s: Floats, end_s: Floats) -> Floats:
+        """Over the whole intervals whose middle lies in each stretch; NaN where there are none."""
+        first, stop = np.searchsorted(self.middle_s, start_s), np.searchsorted(self.middle_s, end_s)
+        count, seconds = (total[stop] - total[first] for total in self._totals)
+        return 60 * count / np.where(count > 0, seconds, np.nan)
+
+    def spans_of(self, intervals: Mask) -> Spans:
+        return self.beats.time_s[spans.runs(intervals)].reshape(-1, 2)
+
+    def lasting(self, length_s: Floats, least_s: float) -> Mask:
+        """Which lengths reach `least_s`, or fill a strip that has too little ECG to show so much."""
+        return length_s >= min(least_s, max(WHOLE_SHARE * self.duration_s, 5.0) if self.is_strip(least_s) else np.inf)
+
+    def is_strip(self, least_s: float) -> bool:
+        return self.duration_s <= least_s + 2
+
+
+def running_median(values: Floats, width: int) -> Floats:
+    if not len(values):
+        return values
+    windows = sliding_window_view(np.pad(values, width // 2, mode="reflect"), width)
+    return np.sort(windows, axis=1)[:, width // 2]
+
+
+def rounded(value: float, digits: int = 1) -> float | None:
+    return round(float(value), digits) if np.isfinite(value) else None

@@ -1,0 +1,98 @@
+"""Rates by the minute and the hour, their extremes, and heart rate variability."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from classifier.result import Episode, Hour, Hrv, N, S, V
+from classifier.rhythm import spans
+from classifier.rhythm.evidence import Evidence
+from classifier.rhythm.spans import Floats, Spans
+from classifier.rhythm.timeline import RATE_BEATS, Timeline, rounded, running_median
+
+HOUR_S = 3600.0
+MINUTE_NEEDS_S = 5.0  # of intervals, before a minute is given a rate
+HRV_NEEDS_INTERVALS = 20
+HRV_OUTLIER = 0.3  # an interval this far from its neighbours is a missed or mislabelled beat, not variability
+NOT_SINUS = ("af", "flutter", "svt", "junctional", "av_block", "pause")
+
+
+def dependable_bpm(timeline: Timeline, noisy: Spans) -> Floats:
+    """The prevailing rate, but NaN near noise, where an extreme would most likely be a detection error."""
+    doubtful = ~timeline.whole | spans.contain(noisy, timeline.middle_s)
+    if not doubtful.any():
+        return timeline.rate_bpm
+    near = np.convolve(doubtful, np.ones(RATE_BEATS))[RATE_BEATS // 2 :][: len(doubtful)] > 0
+    return timeline.rate_bpm if near.all() else np.where(near, np.nan, timeline.rate_bpm)
+
+
+def rate_range(rate_bpm: Floats, mean_bpm: float) -> tuple[float | None, float | None, float | None]:
+    """The lowest, mean and highest."""
+    rates = np.r_[rate_bpm[np.isfinite(rate_bpm)], mean_bpm]
+    return rounded(rates.min()), rounded(mean_bpm), rounded(rates.max())
+
+
+def minute_rates(timeline: Timeline) -> tuple[float | None, ...]:
+    start_s = np.arange(0, timeline.duration_s, 60.0)
+    seen_s = spans.covered_s(timeline.spans_of(timeline.whole), start_s, start_s + 60)
+    rates = np.where(
+        seen_s >= min(MINUTE_NEEDS_S, timeline.duration_s / 4), timeline.mean_bpm(start_s, start_s + 60), np.nan
+    )
+    return tuple(rounded(rate) for rate in rates)
+
+
+def hourly_table(
+    timeline: Timeline, rate_bpm: Floats, episodes: Sequence[Episode], evidence: Evidence
+) -> tuple[Hour, ...]:
+    on_the_hour = np.arange(HOUR_S - float(evidence.past_hour_s[0]), timeline.duration_s, HOUR_S)
+    edges = np.r_[0.0, on_the_hour, timeline.duration_s]
+    unreadable, af = spans.of_episodes(episodes, "unreadable"), spans.of_episodes(episodes, "af")
+    atrial = spans.of_episodes(episodes, "af", "flutter")
+    intervals = evidence.intervals[~spans.contain(unreadable, evidence.intervals[:, 0])]
+    intervals[spans.contain(atrial, intervals[:, 0]), 1] = np.nan
+    pause_s = np.array([episode.start_s for episode in episodes if episode.kind == "pause"])
+    means = timeline.mean_bpm(edges[:-1], edges[1:])
+    hours = []
+    for (start_s, end_s), mean_bpm in zip(pairwise(edges.tolist()), means, strict=True):
+        labels = timeline.beats.label[_between(timeline.beats.time_s, start_s, end_s)]
+        hours.append(
+            Hour(
+                start_s,
+                round(end_s - start_s - float(spans.covered_s(unreadable, start_s, end_s)), 3) + 0.0,
+                *rate_range(rate_bpm[_between(timeline.middle_s, start_s, end_s)], mean_bpm),
+                len(labels),
+                int((labels == S).sum()),
+                int((labels == V).sum()),
+                int(((pause_s >= start_s) & (pause_s < end_s)).sum()),
+                round(float(spans.covered_s(af, start_s, end_s)), 3),
+                *map(_median, intervals[_between(intervals[:, 0], start_s, end_s), 1:].T),
+            )
+        )
+    return tuple(hours)
+
+
+def variability(timeline: Timeline, episodes: Sequence[Episode], noisy: Spans) -> Hrv:
+    """Time-domain measures over intervals between two normal, unpaced beats in sinus rhythm."""
+    normal = (timeline.beats.label == N) & ~timeline.beats.paced
+    excluded = spans.merge(spans.of_episodes(episodes, *NOT_SINUS), noisy)
+    usable = normal[:-1] & normal[1:] & timeline.whole & ~spans.contain(excluded, timeline.middle_s)
+    rr_ms = timeline.rr_s * 1000
+    usable[usable] = np.abs(rr_ms[usable] / running_median(rr_ms[usable], 5) - 1) < HRV_OUTLIER
+    steps_ms = np.diff(rr_ms)[usable[:-1] & usable[1:]]
+    if len(steps_ms) < HRV_NEEDS_INTERVALS:
+        return Hrv()
+    return Hrv(
+        sdnn_ms=rounded(rr_ms[usable].std(ddof=1)),
+        rmssd_ms=rounded(np.sqrt(np.mean(steps_ms**2))),
+        pnn50_percent=rounded(100 * np.mean(np.abs(steps_ms) > 50 + 1e-6)),
+    )
+
+
+def _between(time_s: Floats, start_s: float, end_s: float) -> slice:
+    return slice(*np.searchsorted(time_s, [start_s, end_s]))
+
+
+def _median(values: Floats) -> float | None:
+    known = values[np.isfinite(values)]
+    return rounded(np.median(known), 0) if len(known) else None

@@ -1,0 +1,102 @@
+"""An analysis as bytes, and a summary as JSON. Both carry a version, and neither holds a pickle.
+
+The bytes are MAGIC, a version byte and one checksummed zstd frame. The frame holds the length of a JSON header, that
+header, and then each array with its bytes split into planes, which compress far better than whole numbers do.
+"""
+
+import json
+import math
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import zstandard
+from numpy.typing import NDArray
+
+from classifier.result import Analysis, Beats, Summary
+from recording.errors import NightbeatError
+
+if TYPE_CHECKING:
+    from pydantic import TypeAdapter
+
+MAGIC = b"NBAN"
+VERSION = 1
+LENGTH_BYTES = 4
+_DAMAGE = (zstandard.ZstdError, ValueError, KeyError, TypeError, IndexError)
+
+
+def summary_to_json(summary: Summary) -> str:
+    return _dump({"version": VERSION, **vars(summary)})
+
+
+def summary_from_json(text: str | bytes) -> Summary:
+    try:
+        fields = json.loads(text)
+        _check_version(fields["version"])
+        return _summary_reader().validate_python(fields)
+    except _DAMAGE as error:
+        raise NightbeatError("the stored summary is damaged") from error
+
+
+def analysis_to_bytes(analysis: Analysis) -> bytes:
+    groups = {"beats": vars(analysis.beats), "evidence": analysis.evidence}
+    arrays = [(group, name, array) for group, members in groups.items() for name, array in members.items()]
+    layout = [(group, name, array.dtype.str, array.shape) for group, name, array in arrays]
+    header = _dump({"model_version": analysis.model_version, "summary": analysis.summary, "arrays": layout}).encode()
+    body = b"".join([len(header).to_bytes(LENGTH_BYTES, "little"), header, *(_split(array) for *_, array in arrays)])
+    return MAGIC + bytes([VERSION]) + zstandard.ZstdCompressor(write_checksum=True).compress(body)
+
+
+def analysis_from_bytes(data: bytes) -> Analysis:
+    if not data.startswith(MAGIC):
+        raise NightbeatError("this is not a stored analysis")
+    try:
+        _check_version(data[len(MAGIC)])
+        frame = zstandard.ZstdDecompressor().decompressobj()
+        body = frame.decompress(data[len(MAGIC) + 1 :])
+        if not frame.eof:
+            raise ValueError("the frame ends early")
+        return _read_body(body)
+    except _DAMAGE as error:
+        raise NightbeatError("the stored analysis is damaged; analyse the recording again") from error
+
+
+def _read_body(body: bytes) -> Analysis:
+    offset = LENGTH_BYTES + int.from_bytes(body[:LENGTH_BYTES], "little")
+    header = json.loads(body[LENGTH_BYTES:offset])
+    groups: dict[str, dict[str, Any]] = {"beats": {}, "evidence": {}}
+    for group, name, dtype, shape in header["arrays"]:
+        groups[group][name] = array = _join(body, offset, np.dtype(dtype), shape)
+        offset += array.nbytes
+    summary = _summary_reader().validate_python(header["summary"])
+    return Analysis(header["model_version"], Beats(**groups["beats"]), summary, groups["evidence"])
+
+
+def _split(array: NDArray[Any]) -> bytes:
+    return array.ravel().view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
+
+
+def _join(body: bytes, offset: int, dtype: np.dtype[Any], shape: list[int]) -> NDArray[Any]:
+    count = math.prod(shape)
+    planes = np.frombuffer(body, np.uint8, count * dtype.itemsize, offset).reshape(dtype.itemsize, count)
+    return np.stack(list(planes), axis=1).view(dtype).reshape(shape)
+
+
+def _dump(fields: dict[str, Any]) -> str:
+    return json.dumps(
+        fields, separators=(",", ":"), default=lambda v: v.item() if isinstance(v, np.generic) else vars(v)
+    )
+
+
+def _check_version(version: int) -> None:
+    if version > VERSION:
+        raise NightbeatError(
+            f"this analysis is in format {version}, newer than {VERSION}; upgrade Nightbeat to read it"
+        )
+
+
+@cache
+def _summary_reader() -> "TypeAdapter[Summary]":
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(Summary)
