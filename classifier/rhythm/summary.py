@@ -90,7 +90,8 @@ def _not_rejected(episodes: list[Episode], observed: Observed, limits: Limits) -
 
 def _rejects(rejection: Correction, episode: Episode, duration_s: float, limits: Limits) -> bool:
     if rejection.action == "reject_finding":
-        return finding_code(episode, duration_s, limits) == rejection.value
+        in_reach = rejection.end_s <= rejection.start_s or overlaps(episode, rejection)
+        return in_reach and finding_code(episode, duration_s, limits) == rejection.value
     return episode.kind == rejection.value and overlaps(episode, rejection)
 
 
@@ -170,9 +171,10 @@ def _main_rhythm(timeline: Timeline, episodes: list[Episode], analyzable_s: floa
 
 
 def _judge(summary: Summary, observed: Observed, limits: Limits, history: History) -> Summary:
-    rejected = {r.value for r in observed.rejections if r.action == "reject_finding"} - {"too_little_ecg"}
     found = [*list_findings(summary, limits, history), *observed.shape_findings]
-    findings = sorted((finding for finding in found if finding.code not in rejected), key=_urgency)
+    findings = sorted(
+        (f for f in found if not any(_dismisses(r, f, summary) for r in observed.rejections)), key=_urgency
+    )
     pressing = [finding for finding in findings if finding.severity != "info"]
     readable = is_readable_enough(summary, limits)
     if pressing:
@@ -185,6 +187,16 @@ def _judge(summary: Summary, observed: Observed, limits: Limits, history: Histor
     if pressing and not readable:
         reason += "; little usable ECG"
     return replace(summary, findings=tuple(findings), triage=triage, reason=reason)
+
+
+def _dismisses(rejection: Correction, finding: Finding, summary: Summary) -> bool:
+    """For findings with no episodes. The verdict lapses once the recording grows beyond what the person saw."""
+    if rejection.action != "reject_finding" or rejection.value != finding.code:
+        return False
+    saw_all = rejection.end_s <= rejection.start_s or (
+        rejection.start_s < 1 and rejection.end_s > summary.duration_s - 1
+    )
+    return saw_all and finding.episode_kind is None and finding.code != "too_little_ecg"
 
 
 def _urgency(finding: Finding) -> tuple[int, int]:
