@@ -19,6 +19,7 @@ from recording.errors import NightbeatError
 
 AUTHORITY_DAYS = 30 * 365
 SERVER_DAYS = 800  # Apple's systems refuse more than 825
+RENEW_BEFORE = timedelta(days=60)
 SLOW_CLOCK = timedelta(days=2)  # home computers' clocks may lag
 
 
@@ -45,6 +46,13 @@ class Certificates:
     def covers(self, public_name: str) -> bool:
         names = self.server_certificate().extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         return _host(public_name) in names
+
+    def renew(self, public_name: str, now: datetime) -> bool:
+        """When the certificate nears its end, or the public name has changed. Returns whether it did."""
+        due = self.server_certificate().not_valid_after_utc - now < RENEW_BEFORE or not self.covers(public_name)
+        if due:
+            self.issue(public_name, now)
+        return due
 
     def create_authority(self, now: datetime) -> None:
         key, name = ec.generate_private_key(ec.SECP256R1()), _name(f"Nightbeat authority {secrets.token_hex(4)}")

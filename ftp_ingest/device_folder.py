@@ -7,7 +7,6 @@ what they have just sent, and resume what broke off.
 import os
 import secrets
 import shutil
-import time
 from pathlib import Path
 
 from ftp_ingest.files import sha256_of
@@ -63,13 +62,14 @@ def room_bytes(inbox: Inbox, device_id: int, quota_mb: int) -> int:
 
 def tidy(inbox: Inbox) -> None:
     """Clear the device folders of old files, first taking in any that a crash left unregistered."""
+    now_s = inbox.now().timestamp()
     for path in inbox.home.glob("inbox/*/*"):
         status, device_id = path.stat(), int(path.parent.name)
-        if time.time() - status.st_ctime < (UNFINISHED_S if is_temporary(path.name) else FINISHED_S):
+        if now_s - status.st_ctime < (UNFINISHED_S if is_temporary(path.name) else FINISHED_S):
             continue
         if not is_temporary(path.name) and status.st_size and not inbox.holds(device_id, sha256_of(path)):
             inbox.accept(second_name(inbox, path), path.name, device_id=device_id)
         path.unlink()
     for path in inbox.home.glob("scratch/*"):
-        if time.time() - path.stat().st_ctime > FINISHED_S:
+        if now_s - path.stat().st_ctime > FINISHED_S:
             shutil.rmtree(path) if path.is_dir() else path.unlink()

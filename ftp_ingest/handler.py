@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from pyftpdlib.exceptions import AuthenticationFailed
-from pyftpdlib.handlers import TLS_DTPHandler, TLS_FTPHandler
+from pyftpdlib.handlers import TLS_FTPHandler
 
 from ftp_ingest import device_folder
 from ftp_ingest.accounts import DeviceAccounts
+from ftp_ingest.data_channel import OVER_QUOTA, DataChannel
 from ftp_ingest.files import sha256_of
 from ftp_ingest.inbox import Inbox
 from warehouse import devices
@@ -23,35 +24,8 @@ POLL_S = 0.005
 MOST_STATUS_BYTES = 1000
 _COMMIT = re.compile(r"([A-Za-z0-9][A-Za-z0-9._-]{0,99}) ([0-9]{1,15}) ([0-9a-fA-F]{64})")
 _TRY_LATER = "451 The clinic cannot store this now; try again later."
-_OVER_QUOTA = "552 This device's quota is used up."
 
 log = logging.getLogger(__name__)
-
-
-class _DataChannel(TLS_DTPHandler):
-    def enable_receiving(self, _type: str, command: str) -> None:
-        super().enable_receiving(
-            "i", command
-        )  # ASCII mode would damage binary files, and the readers take any line end
-
-    def handle_read(self) -> None:
-        super().handle_read()
-        if not self._closed and self.tot_bytes_received > self.cmd_channel.room_bytes:
-            self.transfer_finished, self._resp = False, (_OVER_QUOTA, log.debug)
-            Path(self.file_obj.name).unlink(missing_ok=True)
-            self._error = True  # close at once, without reading on to the end of the TLS stream
-            self.close()
-
-    def handle_close(self) -> None:
-        if self._closed or not self.receive:
-            super().handle_close()
-            return
-        self.transfer_finished = True
-        self._resp = ()  # pyftpdlib would send its 226 before the file is safe
-        self.close()
-
-    def log_exception(self, _instance: object) -> None:
-        log.warning("an upload broke off")
 
 
 class DeviceHandler(TLS_FTPHandler):
@@ -64,7 +38,7 @@ class DeviceHandler(TLS_FTPHandler):
     writers: ClassVar[dict[str, "DeviceHandler"]]
 
     banner = "Nightbeat"
-    dtp_handler = _DataChannel
+    dtp_handler = DataChannel
     auth_failed_timeout = 1
     proto_cmds: ClassVar[dict[str, dict[str, Any]]] = {
         **{name: rule for name, rule in TLS_FTPHandler.proto_cmds.items() if name != "STOU"},
@@ -105,7 +79,7 @@ class DeviceHandler(TLS_FTPHandler):
         device_folder.detach(self.inbox, Path(file), None if mode == "a" else self._restart_position)
         self.room_bytes = device_folder.room_bytes(self.inbox, self.device_id, self.quota_mb)
         if self.room_bytes <= 0:
-            self._refuse_transfer(_OVER_QUOTA)
+            self._refuse_transfer(OVER_QUOTA)
         elif super().ftp_STOR(file, mode):
             self.writers[file] = self
 

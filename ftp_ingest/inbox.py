@@ -84,10 +84,12 @@ class Inbox:
             known = uploads.find_upload(session, upload.sha256, upload.sender)
             if known is None:
                 session.add(upload)
-            elif known.state == "rejected":
+                return upload, True
+            known.file_removed_at = None
+            if known.state == "rejected":
                 known.options, known.received_at = upload.options, upload.received_at
                 uploads.retry_upload(known)
-        return known or upload, known is None
+        return known, False
 
 
 def _sender(device_id: int | None, patient_id: int | None) -> str:

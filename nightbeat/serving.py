@@ -5,7 +5,6 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import timedelta
 
 from portal.server import PortalServer
 
@@ -13,16 +12,9 @@ from ftp_ingest.server import FtpServer
 from jobs.clinic import Clinic
 from jobs.schedule import Routine, Scheduler
 
-RENEW_BEFORE = timedelta(days=60)
-
 
 def renew_certificate(clinic: Clinic) -> bool:
-    """When it nears its end, or the public name has changed. Returns whether it did."""
-    certificates, name = clinic.certificates, clinic.settings.public_name
-    due = certificates.server_certificate().not_valid_after_utc - clinic.now() < RENEW_BEFORE
-    if due := due or not certificates.covers(name):
-        certificates.issue(name, clinic.now())
-    return due
+    return clinic.certificates.renew(clinic.settings.public_name, clinic.now())
 
 
 @contextmanager

@@ -36,6 +36,7 @@ class Upload(Leased, Base):
     reason: Mapped[Prose] = mapped_column(default="")
     dismissed_at: Mapped[dt.datetime | None]
     """When a rejection stopped needing anyone's attention."""
+    file_removed_at: Mapped[dt.datetime | None]
 
     device: Mapped[Device | None] = relationship(lazy="joined")
     patient: Mapped[Patient | None] = relationship(lazy="joined")

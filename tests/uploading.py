@@ -1,0 +1,48 @@
+"""Uploading as a stock client does."""
+
+import ftplib
+import io
+import ssl
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+
+from ftp_ingest.server import FtpServer
+
+
+def ftp_server(clinic):
+    return FtpServer(clinic.inbox, clinic.settings.ftp, "127.0.0.1", clinic.certificates.server)
+
+
+@contextmanager
+def logged_in(clinic, enrolled):
+    ftp = ftplib.FTP_TLS(context=ssl.create_default_context(cafile=clinic.certificates.authority), timeout=120)
+    try:
+        ftp.connect("127.0.0.1", clinic.settings.ftp.port)
+        ftp.login(enrolled.device.serial, enrolled.secret)
+        ftp.prot_p()
+        yield ftp
+    finally:
+        ftp.close()
+
+
+def send(ftp, name, data, command="STOR", rest=None):
+    return ftp.storbinary(f"{command} {name}", io.BytesIO(data), rest=rest)
+
+
+def daily_rows(mv, start=datetime(2026, 3, 1, 8), serial="NB0001", fs_hz=250):
+    """`start` may have a zone; the rows then follow its clock changes."""
+    origin = start.timestamp() if start.tzinfo else None
+    lines = []
+    for n, value in enumerate(mv):
+        at = (
+            datetime.fromtimestamp(origin + n / fs_hz, start.tzinfo) if origin else start + timedelta(seconds=n / fs_hz)
+        )
+        lines.append(f"{serial},{at:%d%m%Y,%H:%M:%S}.{at.microsecond // 1000:03},{value:.3f}\n")
+    return "".join(lines).encode()
+
+
+def drop_off(clinic, enrolled, data, name="20260301.txt"):
+    """Straight into the inbox, as the FTP server does when a transfer ends."""
+    path = clinic.inbox.scratch_folder() / "sent"
+    path.write_bytes(data)
+    return clinic.inbox.accept(path, name, device_id=enrolled.device.id)[0]
