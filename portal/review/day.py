@@ -1,0 +1,81 @@
+"""The day page, and moving on from it."""
+
+from flask import Response as FlaskResponse
+from flask import flash, jsonify, redirect, render_template, request, url_for
+from werkzeug import Response
+
+from classifier.result import TRIAGE_ORDER
+from classifier.wording import EPISODE_NAMES
+from jobs import review
+from jobs.wave_marks import MARKS
+from portal.access import EDITORS, EVERYONE, STAFF, allow
+from portal.context import current_clinic, load_recording, visitor
+from portal.review import blueprint, wording
+from portal.review.day_view import load_day
+from warehouse import review_presence
+from warehouse.review_changes import key_of, version_of
+from warehouse.review_worklist import neighbours
+from warehouse.tickets import list_tickets
+from warehouse.users import find_user
+
+
+@blueprint.get("/recordings/<int:recording_id>")
+@allow(*EVERYONE)
+def day(recording_id: int) -> str:
+    clinic, is_staff = current_clinic(), visitor.role in STAFF
+    with clinic.db.read() as session:
+        stored = load_recording(session, recording_id)
+        view = load_day(clinic, session, stored)
+        signed_by = view.review.signed_by if view.review else None
+        signer = find_user(session, signed_by) if signed_by else None
+        earlier, later = neighbours(session, stored)
+        tickets = list_tickets(session, recording_id=recording_id) if is_staff else []
+    return render_template(
+        "review/day.html",
+        view=view,
+        signer=signer.name if signer else signed_by,
+        earlier=earlier,
+        later=later,
+        tickets=tickets,
+        is_staff=is_staff,
+        wording=wording,
+        key_of=key_of,
+        levels=TRIAGE_ORDER,
+        wave_marks=MARKS,
+        episode_names=EPISODE_NAMES,
+    )
+
+
+@blueprint.get("/recordings/<int:recording_id>/next")
+@allow(*STAFF)
+def next_day(recording_id: int) -> Response:
+    if (following := following_id(recording_id)) is None:
+        flash("Nothing else is ready to review.", "info")
+    return redirect(page_url(following))
+
+
+@blueprint.post("/recordings/<int:recording_id>/presence")
+@allow(*STAFF, background=True)
+def presence(recording_id: int) -> FlaskResponse:
+    """Only those who can act on a recording are announced, since only they could do the same work twice."""
+    clinic = current_clinic()
+    with clinic.db.write() as session:
+        stored = load_recording(session, recording_id)
+        if request.form.get("leaving"):
+            review_presence.leave(session, recording_id, visitor.actor)
+        elif visitor.role in EDITORS:
+            review_presence.arrive(session, recording_id, visitor.actor, clinic.now())
+        others = review_presence.others_present(session, visitor.actor, clinic.now())
+        return jsonify(others=others.get(recording_id, []), version=version_of(session, stored))
+
+
+def following_id(recording_id: int) -> int | None:
+    """The next on the worklist that nobody else has open."""
+    clinic = current_clinic()
+    with clinic.db.read() as session:
+        taken = review_presence.others_present(session, visitor.actor, clinic.now())
+        return next((one for one in review.worklist(clinic, session).following(recording_id) if one not in taken), None)
+
+
+def page_url(recording_id: int | None) -> str:
+    return url_for("review.day", recording_id=recording_id) if recording_id else url_for("review.worklist")

@@ -1,0 +1,189 @@
+"""Everything that the day page shows, gathered in one transaction."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from classifier.limits import Limits
+from classifier.result import Episode, Summary
+from classifier.rhythm.findings import finding_code
+from classifier.wording import EPISODE_NAMES, RHYTHM_NAMES, duration_text
+from jobs.clinic import Clinic
+from jobs.review import worklist
+from jobs.wave_marks import TILE_S
+from portal.review import wording
+from recording.model import Recording
+from warehouse import analyses, review_changes
+from warehouse.database import Session
+from warehouse.review_changes import Change
+from warehouse.samples import open_signal
+from warehouse.tables.analyses import Review
+from warehouse.tables.recordings import StoredRecording
+from warehouse.tables.review import Verdict
+
+_SHORT_NAMES = {
+    "flutter": "Flut.",
+    "junctional": "Junct.",
+    "pause": "Pause",
+    "bradycardia": "Slow",
+    "tachycardia": "Fast",
+    "bigeminy": "Bigem",
+    "trigeminy": "Trigem",
+    "av_block": "Block",
+}
+_CLOCK_STEP_S = 900  # clocks change only on a quarter hour
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Something to look at: a key strip, or a finding that has no moment of its own."""
+
+    key: str
+    title: str
+    reason: str
+    code: str | None
+    at_s: float | None = None
+    start_s: float | None = None
+    end_s: float | None = None
+
+
+@dataclass(frozen=True)
+class DayView:
+    stored: StoredRecording
+    signal: Recording
+    standing: str
+    caveats: list[str]
+    review: Review | None
+    summary: Summary | None
+    limits: Limits
+    version: str
+    changes: list[tuple[Change, str]]
+    """Those in force, newest first, each with its words."""
+    confirmed: dict[str, Verdict]
+
+    @property
+    def signed(self) -> bool:
+        return analyses.is_signed(self.stored, self.review)
+
+    @property
+    def waiting(self) -> bool:
+        return self.stored.analysis_due or (self.stored.triage is None and self.stored.analysis_error is None)
+
+    def clock(self, at_s: float, pattern: str = "%H:%M:%S") -> str:
+        return wording.clock_text(self.stored, self.stored.offset_s + at_s, pattern)
+
+    @cached_property
+    def stops(self) -> list[Stop]:
+        return list(_stops(self.summary)) if self.summary else []
+
+    @property
+    def episodes_by_kind(self) -> dict[str, list[tuple[int, Episode]]]:
+        """Longest first, each with its place in the analysis."""
+        kinds = defaultdict(list)
+        for index, episode in enumerate(self.summary.episodes if self.summary else ()):
+            kinds[episode.kind].append((index, episode))
+        return {kind: sorted(found, key=lambda pair: -pair[1].duration_s) for kind, found in kinds.items()}
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What the page's scripts need. See static/stored_source.js."""
+        stored, summary, names = self.stored, self.summary, self.signal.lead_names
+        reviewed = self.review.verdict if self.review and not stored.needs_review else None
+        return {
+            "revision": stored.revision,
+            "version": self.version,
+            "analyzed": summary is not None,
+            "waiting": self.waiting,
+            "verdict": reviewed or (stored.triage if stored.analysis_error is None else None) or "",
+            "has_signal": stored.signal_removed_at is None,
+            "duration_s": stored.duration_s,
+            "fs_hz": stored.fs_hz,
+            "leads": names,
+            "main_lead": names.index("II") if "II" in names else 0,
+            "calibrated": stored.calibrated,
+            "wave_tile_s": TILE_S,
+            "clock": {"start_epoch_s": stored.start.timestamp(), "offsets": list(_utc_offsets(self.signal))},
+            "marks": [{"at_s": mark.at_s, "name": mark.text[:60] or mark.kind.title()} for mark in self.signal.marks],
+            "episodes": [self._episode_facts(episode) for episode in summary.episodes] if summary else [],
+            "minute_hr_bpm": summary.minute_hr_bpm if summary else [],
+            "stops": [vars(stop) for stop in self.stops],
+            "draft": _draft(summary) if summary else "",
+        }
+
+    def _episode_facts(self, episode: Episode) -> dict[str, Any]:
+        return {
+            "kind": episode.kind,
+            "code": finding_code(episode, self.stored.duration_s, self.limits),
+            "name": EPISODE_NAMES[episode.kind],
+            "short": _SHORT_NAMES.get(episode.kind, episode.kind.upper()),
+            "start_s": episode.start_s,
+            "end_s": episode.end_s,
+            "rate_bpm": episode.rate_bpm,
+        }
+
+
+def load_day(clinic: Clinic, session: Session, stored: StoredRecording) -> DayView:
+    (entry,) = worklist(clinic, session).entries_of([stored.id])
+    analysis = analyses.load_analysis(session, stored)
+    # A result that newer ECG has overtaken stays on show only while it is an alarm.
+    summary = analysis.summary if analysis and stored.triage else None
+    changes = [change for change in review_changes.changes_of(session, stored) if change.undone_at is None]
+    return DayView(
+        stored,
+        open_signal(clinic.db, stored),
+        entry.standing,
+        list(wording.caveats(stored, clinic.settings.short_day_hours)),
+        entry.review,
+        summary,
+        analyses.limits_for(stored, clinic.settings.limits),
+        review_changes.version_of(session, stored),
+        described(session, stored, changes[::-1]),
+        review_changes.confirmed_findings(session, stored),
+    )
+
+
+def described(session: Session, stored: StoredRecording, changes: list[Change]) -> list[tuple[Change, str]]:
+    """A rejected finding has left the corrected analysis, and is named as the machine named it."""
+    names: dict[str, str] = {}
+    for corrected in (True, False):
+        if any(change.action.endswith("_finding") and change.value not in names for change in changes):
+            analysis = analyses.load_analysis(session, stored, corrected=corrected)
+            names |= {finding.code: finding.text for finding in (analysis.summary.findings if analysis else ())}
+    return [(change, wording.change_text(stored, change, names)) for change in changes]
+
+
+def _stops(summary: Summary) -> Iterator[Stop]:
+    """In the order of the findings, and then the strips that belong to none."""
+    for finding in summary.findings:
+        strips = [strip for strip in summary.key_strips if strip.finding_code == finding.code]
+        for place, strip in enumerate(strips):
+            span = (finding.start_s, finding.end_s) if finding.episode_kind else (strip.at_s, strip.at_s)
+            key = f"{finding.code}-{place}" if place else finding.code
+            yield Stop(key, strip.title, strip.reason, finding.code, strip.at_s, *span)
+        if not strips:
+            yield Stop(finding.code, finding.text, finding.reason, finding.code)
+    for place, strip in enumerate(strip for strip in summary.key_strips if strip.finding_code is None):
+        yield Stop(f"strip-{place}", strip.title, strip.reason, None, strip.at_s, strip.at_s, strip.at_s)
+
+
+def _utc_offsets(signal: Recording) -> Iterator[tuple[float, float]]:
+    assert signal.start is not None
+    first_s, last = -(signal.start.timestamp() % _CLOCK_STEP_S), None
+    for step in range(int((signal.duration_s - first_s) // _CLOCK_STEP_S) + 1):
+        at_s = max(first_s + step * _CLOCK_STEP_S, 0.0)
+        moment = signal.time_at(at_s + 0.001)
+        offset = moment.utcoffset() if moment else None
+        if offset is not None and offset != last:
+            yield at_s, offset.total_seconds()
+        last = offset
+
+
+def _draft(summary: Summary) -> str:
+    """A start for the clinician's own words."""
+    opening = f"{RHYTHM_NAMES[summary.rhythm]}; {duration_text(summary.analyzable_s)} analysed."
+    if summary.mean_hr_bpm is not None:
+        opening += f" Mean rate {summary.mean_hr_bpm:.0f} bpm."
+    lines = (f"{finding.text}: {finding.reason.split('. ')[0].rstrip('.')}." for finding in summary.findings)
+    return "\n".join((opening, *lines))

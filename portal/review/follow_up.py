@@ -1,0 +1,154 @@
+"""What did not arrive: missing senders, rejected uploads, and the calls made about them."""
+
+from flask import flash, redirect, render_template, request, url_for
+from werkzeug import Response
+
+from jobs.missing import call_list, night_is_overdue
+from portal.access import EDITORS, STAFF, allow
+from portal.context import audit, current_clinic, note_viewing, visitor
+from portal.downloads import csv_download
+from portal.errors import local_path
+from portal.review import arguments, blueprint, wording
+from warehouse import review_calls, uploads
+from warehouse.attendance import MissingSender
+from warehouse.database import ConflictError, Session
+from warehouse.tables.patients import Call
+from warehouse.tables.recordings import Upload
+
+PAGE_ROWS = 100
+CALL_LIST_COLUMNS = (
+    "Patient",
+    "Number",
+    "Phone",
+    "Device",
+    "Missing day",
+    "Days in a row",
+    "Last contact",
+    "Last status",
+    "Rejected upload",
+    "Last call",
+    "Outcome",
+)
+
+
+@blueprint.get("/missing")
+@allow(*STAFF)
+def missing() -> str:
+    senders, last_calls = _senders()
+    return render_template(
+        "review/missing.html",
+        senders=senders,
+        last_calls=last_calls,
+        overdue=night_is_overdue(current_clinic()),
+        outcomes=review_calls.OUTCOMES,
+        wording=wording,
+    )
+
+
+@blueprint.get("/missing.csv")
+@allow(*STAFF)
+def call_list_csv() -> Response:
+    senders, last_calls = _senders()
+    rows = (_call_list_row(sender, last_calls.get(sender.patient.id)) for sender in senders)
+    return csv_download(f"call-list-{current_clinic().today()}.csv", CALL_LIST_COLUMNS, rows)
+
+
+@blueprint.get("/calls")
+@allow(*STAFF)
+def calls() -> str:
+    page = arguments.whole("page", 1, lowest=1)
+    note_viewing("phone_calls_viewed")
+    with current_clinic().db.read() as session:
+        rows = review_calls.calls(session, (page - 1) * PAGE_ROWS, PAGE_ROWS + 1)
+    return render_template(
+        "review/calls.html",
+        rows=rows[:PAGE_ROWS],
+        page=page,
+        has_more=len(rows) > PAGE_ROWS,
+        outcomes=review_calls.OUTCOMES,
+    )
+
+
+@blueprint.post("/patients/<int:patient_id>/calls")
+@allow(*EDITORS)
+def log_call(patient_id: int) -> Response:
+    clinic, form = current_clinic(), request.form
+    with clinic.db.write() as session:
+        outcome, note = form.get("outcome", ""), form.get("note", "")
+        review_calls.log_call(session, patient_id, outcome, note, visitor.actor, clinic.now())
+        audit(session, "phone_call_logged", patient_id=patient_id)
+    flash("The call is logged.", "success")
+    return redirect(local_path(form.get("back")) or url_for("review.missing"), 303)
+
+
+@blueprint.get("/quarantine")
+@allow(*STAFF)
+def quarantine() -> str:
+    page = arguments.whole("page", 1, lowest=1)
+    note_viewing("quarantine_viewed")
+    with current_clinic().db.read() as session:
+        rejected = uploads.rejected_uploads(session)[(page - 1) * PAGE_ROWS :]
+        shown = rejected[:PAGE_ROWS]
+        last_calls = review_calls.last_calls(session, [upload.patient_id for upload in shown if upload.patient_id])
+    return render_template(
+        "review/quarantine.html",
+        rejected=shown,
+        page=page,
+        has_more=len(rejected) > PAGE_ROWS,
+        last_calls=last_calls,
+        outcomes=review_calls.OUTCOMES,
+    )
+
+
+@blueprint.post("/quarantine/<int:upload_id>/retry")
+@allow(*EDITORS)
+def retry(upload_id: int) -> Response:
+    with current_clinic().db.write() as session:
+        upload = _rejected(session, upload_id)
+        uploads.retry_upload(upload)
+        audit(session, "upload_retried", patient_id=upload.patient_id, detail=f"upload {upload_id}")
+    flash("The file will be loaded again in a moment. If it still cannot be read, it comes back here.", "info")
+    return redirect(url_for("review.quarantine"), 303)
+
+
+@blueprint.post("/quarantine/<int:upload_id>/dismiss")
+@allow(*EDITORS)
+def dismiss(upload_id: int) -> Response:
+    clinic = current_clinic()
+    with clinic.db.write() as session:
+        upload = _rejected(session, upload_id)
+        upload.dismissed_at = clinic.now()
+        audit(session, "upload_dismissed", patient_id=upload.patient_id, detail=f"upload {upload_id}")
+    flash("Dismissed. The file is kept, and a day with no ECG still counts as not sent.", "success")
+    return redirect(url_for("review.quarantine"), 303)
+
+
+def _rejected(session: Session, upload_id: int) -> Upload:
+    upload = uploads.get_upload(session, upload_id)
+    if upload.state != "rejected":
+        raise ConflictError("that file is no longer in quarantine")
+    return upload
+
+
+def _senders() -> tuple[list[MissingSender], dict[int, Call]]:
+    note_viewing("call_list_viewed")
+    senders = call_list(current_clinic())
+    with current_clinic().db.read() as session:
+        return senders, review_calls.last_calls(session, [sender.patient.id for sender in senders])
+
+
+def _call_list_row(sender: MissingSender, call: Call | None) -> tuple[object, ...]:
+    zone, patient, contact = current_clinic().zone, sender.patient, sender.last_contact_at
+    return (
+        patient.name,
+        patient.number or "",
+        patient.phone,
+        sender.device.serial,
+        sender.date.isoformat(),
+        sender.days_in_a_row,
+        f"{contact.astimezone(zone):%Y-%m-%d %H:%M}" if contact else "never",
+        wording.agent_status(sender.device),
+        sender.rejection or "",
+        f"{call.at.astimezone(zone):%Y-%m-%d %H:%M}" if call else "",
+        review_calls.OUTCOMES[call.outcome] if call else "",
+    )

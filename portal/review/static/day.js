@@ -1,0 +1,252 @@
+// The day page: joins the viewer, the charts and the buttons, and keeps them in step with each correction.
+
+import { Controls } from "./controls.js";
+import { Families } from "./families.js";
+import { Inspector } from "./inspector.js";
+import { listenForKeys } from "./keys.js";
+import { keepPresent } from "./presence.js";
+import { showScatter } from "./scatter.js";
+import { refreshPanels, send } from "./server.js";
+import { SignOff } from "./signoff.js";
+import { StoredSource } from "./stored_source.js";
+import { Tour } from "./tour.js";
+import { Trend } from "./trend.js";
+import { Disclosure } from "./viewer/disclosure.js";
+import { Gestures } from "./viewer/gestures.js";
+import { Viewer } from "./viewer/viewer.js";
+
+const KEY_STRIP_S = 7;
+const MESSAGE_MS = 5000;
+
+const element = (id) => document.getElementById(id);
+const readFacts = () => JSON.parse(element("facts").firstElementChild.dataset.facts);
+
+const page = element("day");
+const source = new StoredSource(page.dataset.url, readFacts());
+const viewer = new Viewer(element("viewer"), source);
+const context = new Viewer(element("context"), source, { plain: true, laneMm: 13, mmPerMv: 4 });
+const gestures = Object.assign(new Gestures(viewer), { movesMarks: Boolean(element("wave-mark")) });
+const controls = new Controls(viewer, context, gestures);
+const inspector = new Inspector(viewer, correct);
+const tour = new Tour(viewer, go, () => controls.usualSpanS);
+const families = new Families(element("families"), viewer);
+const signOff = element("sign-off") && new SignOff(element("sign-off"), source, run);
+const scatter = showScatter(element("scatter"), source, showBeat);
+new Trend(element("trend"), viewer, (atS) => viewer.centreOn(atS), (episode) => tour.showEpisode(episode));
+new Disclosure(element("disclosure-rows"), viewer, (atS) => go(atS, controls.usualSpanS));
+
+const strips = new Map();
+let queue = Promise.resolve();
+let pending = 0;
+let messageTimer;
+
+function say(text, failed = false) {
+  clearTimeout(messageTimer);
+  element("message").textContent = text;
+  element("message").classList.toggle("failed", failed);
+  if (text) messageTimer = setTimeout(() => say(""), failed ? 3 * MESSAGE_MS : MESSAGE_MS);
+}
+
+/** Changes go one at a time, in the order of the keys. Resolves to whether the work succeeded. */
+function run(work) {
+  page.ariaBusy = Boolean(++pending);
+  queue = queue.then(work).then(() => true, (error) => (say(error.message, true), false));
+  return queue.finally(() => (page.ariaBusy = Boolean(--pending)));
+}
+
+function change(path, fields) {
+  return run(async () => {
+    const { message } = await send(`${source.url}/${path}`, { revision: source.facts.revision, ...fields });
+    await refresh();
+    say(message);
+  });
+}
+
+function correct(fields) {
+  return change("corrections", fields);
+}
+
+async function refresh() {
+  const { startEpochS } = source.clock;
+  await refreshPanels(source.url);
+  await source.load(readFacts());
+  if (source.clock.startEpochS !== startEpochS) inspector.clear();
+  viewer.show(viewer.startS + startEpochS - source.clock.startEpochS);
+  element("changed").hidden = true;
+  settle();
+}
+
+function settle() {
+  inspector.settle();
+  tour.settle();
+  signOff?.settle();
+  families.render();
+  scatter.redraw();
+  drawKeyStrips();
+}
+
+/** A strip that is still listed after a correction keeps its canvas, and needs no second fetch. */
+function drawKeyStrips() {
+  for (const canvas of document.querySelectorAll("canvas[data-strip-s]")) {
+    const { stripS, spanS } = canvas.dataset;
+    const key = `${canvas.ariaLabel} ${stripS} ${spanS}`;
+    if (strips.has(key)) canvas.replaceWith(strips.get(key).surface.canvas);
+    else strips.set(key, new Viewer(canvas, source, { leads: [source.facts.main_lead], laneMm: 30, still: true }));
+    strips.get(key).centreOn(Number(stripS), Math.max(KEY_STRIP_S, Number(spanS)));
+  }
+}
+
+function go(atS, spanS = viewer.spanS) {
+  viewer.centreOn(atS, spanS);
+  const { top } = element("viewer").getBoundingClientRect();
+  if (top < 0 || top > innerHeight - 150) element("workstation").scrollIntoView({ behavior: "instant" });
+}
+
+function showBeat(index) {
+  if (index === null) return say("There is no such beat.");
+  go(source.beats.timeS[index], controls.usualSpanS);
+  inspector.choose(index);
+}
+
+/** Then moves on to the next thing to see. */
+async function judge(action, code) {
+  if (!code) throw new Error("Go to a finding first, with J or from the list.");
+  const { stops } = source.facts;
+  const next = stops[stops.findIndex((stop) => stop.code === code) + 1];
+  if ((await correct({ action, value: code })) && next) tour.show(next.key);
+}
+
+async function rejectEpisode() {
+  const { kind, code, start_s, end_s } = tour.episode;
+  if (!(await correct({ action: "reject_episode", value: kind, start_s, end_s }))) return;
+  const next = tour.episodesOf(code).find((other) => other.start_s > start_s);
+  if (next) tour.showEpisode(next);
+}
+
+/** Where a finding has several episodes, the plain key rejects only the one that has been seen. */
+function rejectShown() {
+  const several = tour.episodesOf(tour.episode?.code).length > 1;
+  return tour.episodeInView && (several || !tour.findingInView) ? rejectEpisode() : judge("reject_finding", tour.findingInView);
+}
+
+/** The measured span if there is one, else what is in view. */
+function chosenSpan() {
+  const { calipers, startS, spanS } = viewer;
+  const measured = calipers && Math.abs(calipers.endS - calipers.startS) >= 2;
+  const ends = measured ? [calipers.startS, calipers.endS] : [startS, startS + spanS];
+  const [fromS, untilS] = [Math.max(0, Math.min(...ends)), Math.min(source.durationS, Math.max(...ends))];
+  return { at_s: fromS.toFixed(2), seconds: (untilS - fromS).toFixed(2) };
+}
+
+function linkToView() {
+  const query = new URLSearchParams({ at: source.clock.toInstant(viewer.startS), seconds: viewer.spanS.toFixed(2) });
+  return new URL(`${source.url}?${query}`, location).href;
+}
+
+function stepBeat(direction) {
+  const index = source.beats.seek(inspector.hereS, direction, () => true);
+  if (index !== null) inspector.choose(index);
+}
+
+/** After the last one it starts again from the first. */
+function showNextBeat(test) {
+  showBeat(source.beats.seek(inspector.hereS, 1, test) ?? source.beats.seek(-1, 1, test));
+}
+
+/** By the `data-do` of a button, and given its other data. */
+const COMMANDS = {
+  stop: ({ stop }) => tour.show(stop),
+  "step-stop": ({ by }) => tour.step(Number(by)) || say("There is nothing more to step to."),
+  "step-episode": ({ by }) => tour.stepEpisode(Number(by)),
+  episode: ({ index }) => tour.showEpisode(source.episodes[index]),
+  "reject-episode": rejectEpisode,
+  judge: ({ action, value }) => judge(action, value),
+  go: ({ atS }) => go(Number(atS), controls.usualSpanS),
+  pan: ({ by }) => viewer.show(viewer.startS + by * viewer.spanS),
+  page: ({ by }) => viewer.show(viewer.startS + by * Disclosure.PAGE_S),
+  zoom: ({ by }) => viewer.zoom(Number(by), inspector.hereS),
+  "zoom-usual": () => viewer.centreOn(inspector.hereS, controls.usualSpanS),
+  "zoom-all": () => viewer.show(0, source.durationS),
+  "step-beat": ({ by }) => stepBeat(Number(by)),
+  "next-of-class": ({ value }) => showNextBeat((index) => source.beats.label(index) === value),
+  "next-of-family": ({ family }) => showNextBeat((index) => source.beats.family[index] === Number(family)),
+  "label-family": ({ startS, value }) => correct({ action: "relabel_family", start_s: startS, value }),
+  label: ({ value }) => inspector.label(value),
+  "delete-beat": () => inspector.deleteBeat(),
+  noise: () => inspector.markNoise(),
+  nudge: ({ by }) => inspector.nudge(Number(by)),
+  clear: () => inspector.clear(),
+  undo: ({ change: key }) => change("undo", key ? { key } : {}),
+  refresh: () => run(refresh),
+  summary: () => signOff.insertSummary(),
+  help: () => element("keys").showModal(),
+  link: async () => {
+    history.replaceState(null, "", linkToView());
+    const copied = await navigator.clipboard?.writeText(linkToView()).then(() => true, () => false);
+    say(copied ? "A link to this moment has been copied." : "The address bar now links to this moment.");
+  },
+  escalate: (_, link) => (link.search = new URLSearchParams(chosenSpan())),
+  download: (_, link) => {
+    const format = new URLSearchParams(link.search).get("format");
+    link.search = new URLSearchParams({ format, ...chosenSpan() });
+  },
+};
+
+async function attempt(work) {
+  try {
+    await work();
+  } catch (error) {
+    say(error.message, true);
+  }
+}
+
+function listen() {
+  page.addEventListener("click", ({ target }) => {
+    const button = target.closest("[data-do]");
+    if (button) attempt(() => COMMANDS[button.dataset.do](button.dataset, button));
+  });
+  element("context").addEventListener("click", (event) => {
+    viewer.centreOn(context.frame.timeAt(context.surface.pointOf(event).x));
+  });
+  element("go-to").addEventListener("submit", (event) => {
+    event.preventDefault();
+    attempt(() => {
+      viewer.show(...controls.readPlace(event.target.elements));
+      event.target.reset();
+      element("viewer").focus({ preventScroll: true });
+    });
+  });
+  const keys = { g: () => element("go-to").elements.time.focus(), Escape: () => inspector.clear() };
+  if (element("wave-mark")) {
+    keys.c = () => attempt(() => judge("confirm_finding", tour.findingInView));
+    keys.x = () => attempt(rejectShown);
+    keys.X = () => attempt(() => judge("reject_finding", tour.findingInView));
+  }
+  listenForKeys(keys);
+}
+
+/** The place that the address asks for, or else the first thing to see. */
+function showFirst() {
+  const query = new URLSearchParams(location.search);
+  const startS = query.has("at") ? source.clock.fromInstant(query.get("at")) : parseFloat(query.get("at_s"));
+  const spanS = Number(query.get("seconds")) || controls.usualSpanS;
+  viewer.show(startS || 0, spanS);
+  if (Number.isNaN(startS)) tour.step(1);
+}
+
+function heard({ others, version }) {
+  element("others").hidden = !others.length;
+  element("others").textContent = `Also open: ${others.join(", ")}`;
+  if (version === source.facts.version || pending) return;
+  if (source.facts.analyzed) element("changed").hidden = false;
+  else location.reload();
+}
+
+listen();
+showFirst();
+scrollTo(0, 0);
+await run(async () => {
+  await source.load(source.facts);
+  settle();
+});
+if (element("others")) keepPresent(source, heard);

@@ -1,0 +1,95 @@
+// Beats of one shape, laid over each other, so that a whole family can be judged and relabelled at once.
+
+import { CLASS_NAMES } from "./viewer/beats.js";
+import { Frame, drawGrid } from "./viewer/paper.js";
+import { Surface } from "./viewer/surface.js";
+import { centreOf, drawTrace } from "./viewer/trace.js";
+
+const [BEFORE_S, AFTER_S, HEIGHT_PX] = [0.35, 0.55, 120];
+const PLACES = 3; // in the recording, from which a family's examples come: each costs a request
+const [PLACE_S, BEATS_A_PLACE] = [6, 4];
+const AT_FIRST = 12;
+
+export class Families {
+  #most = AT_FIRST;
+  #traces = new Map();
+
+  constructor(list, viewer) {
+    Object.assign(this, { list, viewer, source: viewer.source });
+    this.more = document.getElementById("more-families");
+    this.more.addEventListener("click", () => {
+      this.#most += AT_FIRST;
+      this.render();
+    });
+  }
+
+  render() {
+    const { beats } = this.source;
+    const members = Map.groupBy(beats.timeS.keys(), (index) => beats.family[index]);
+    members.delete(-1);
+    const families = [...members].sort(([, one], [, other]) => other.length - one.length);
+    const focused = document.activeElement?.id;
+    this.list.replaceChildren(...families.slice(0, this.#most).map((family) => this.#card(...family)));
+    this.more.hidden = families.length <= this.#most;
+    if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+  }
+
+  #card(family, members) {
+    const { beats } = this.source;
+    const card = document.getElementById("family-card").content.firstElementChild.cloneNode(true);
+    const classes = [...Map.groupBy(members, (index) => beats.label(index))].sort((a, b) => b[1].length - a[1].length);
+    const mix = classes.map(([label, of]) => `${of.length.toLocaleString("en")} ${label}`).join(", ");
+    card.querySelector("h3").textContent = `${family + 1} · ${CLASS_NAMES[classes[0][0]]}`;
+    card.querySelector("p").textContent = mix;
+    card.querySelector("[data-do=next-of-family]").dataset.family = family;
+    for (const button of card.querySelectorAll("[data-do=label-family]")) {
+      button.id = `family-${family}-${button.dataset.value}`;
+      button.dataset.startS = beats.timeS[members[0]];
+      button.setAttribute("aria-pressed", classes.length === 1 && classes[0][0] === button.dataset.value);
+    }
+    let examples = null;
+    const paint = async (ctx, width) => {
+      this.#paint(ctx, width, examples ?? []);
+      if (examples) return;
+      examples = [];
+      examples = await this.#examples(members);
+      surface.redraw();
+    };
+    const surface = new Surface(card.querySelector("canvas"), paint, () => HEIGHT_PX);
+    return card;
+  }
+
+  /** [trace, the time of a beat in it] */
+  async #examples(members) {
+    const { source } = this;
+    const times = members.map((index) => source.beats.timeS[index]);
+    const places = Array.from({ length: PLACES }, (_, n) => Math.floor(((n + 0.5) * times.length) / PLACES));
+    const examples = [];
+    for (const first of new Set(places)) {
+      const fromS = Math.max(0, times[first] - BEFORE_S);
+      const key = `${source.facts.revision} ${fromS}`;
+      if (!this.#traces.has(key)) {
+        const trace = await source.fetchTrace(fromS, fromS + PLACE_S, 2000 * PLACE_S, [this.#lead]).catch(() => null);
+        if (!trace) continue;
+        this.#traces.set(key, trace);
+      }
+      const within = times.slice(first, first + BEATS_A_PLACE).filter((atS) => atS + AFTER_S <= fromS + PLACE_S);
+      examples.push(...within.map((atS) => [this.#traces.get(key), atS]));
+    }
+    return examples;
+  }
+
+  get #lead() {
+    return this.source.facts.main_lead;
+  }
+
+  #paint(ctx, width, examples) {
+    const sheet = { left: 0, width, top: 0, laneHeight: HEIGHT_PX, lanes: 1, spanS: BEFORE_S + AFTER_S, mmPerMv: 10 };
+    drawGrid(ctx, new Frame({ ...sheet, startS: 0 }), this.source.clock);
+    for (const [trace, atS] of examples) {
+      const frame = new Frame({ ...sheet, startS: atS - BEFORE_S });
+      const zeroY = frame.middle(0) + (centreOf(trace, this.#lead, frame) ?? 0) * frame.pxPerMv;
+      drawTrace(ctx, frame, trace, this.#lead, zeroY, { ink: "rgba(20, 24, 31, 0.55)", lineWidth: 1 });
+    }
+  }
+}

@@ -1,0 +1,40 @@
+// The form that marks a recording reviewed or signs it. It is sent in place, so that a refusal loses no typing.
+
+import { send } from "./server.js";
+
+export class SignOff {
+  #verdictChosen = false;
+
+  /** `run(work)` queues behind the corrections under way and shows any error. */
+  constructor(form, source, run) {
+    Object.assign(this, { form, source });
+    form.elements.verdict.addEventListener("change", () => (this.#verdictChosen = true));
+    form.addEventListener("submit", (event) => {
+      event.preventDefault();
+      run(() => this.#submit(event.submitter.formAction));
+    });
+    addEventListener("beforeunload", (event) => {
+      const { interpretation } = form.elements;
+      if (interpretation && interpretation.value !== interpretation.defaultValue) event.preventDefault();
+    });
+  }
+
+  /** The verdict follows the triage until the reviewer picks one. */
+  settle() {
+    if (!this.#verdictChosen) this.form.elements.verdict.value = this.source.facts.verdict;
+  }
+
+  insertSummary() {
+    const { interpretation } = this.form.elements;
+    interpretation.value = [interpretation.value.trim(), this.source.facts.draft].filter(Boolean).join("\n");
+    interpretation.focus();
+  }
+
+  async #submit(url) {
+    const { verdict, interpretation } = this.form.elements;
+    const written = interpretation ? { interpretation: interpretation.value } : {};
+    const { next } = await send(url, { version: this.source.facts.version, verdict: verdict.value, ...written });
+    if (interpretation) interpretation.defaultValue = interpretation.value;
+    location.assign(next);
+  }
+}

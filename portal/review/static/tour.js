@@ -1,0 +1,109 @@
+// Stepping through what is worth seeing: the findings, the key strips, and the episodes of one finding.
+
+import { formatLength } from "./viewer/clock.js";
+
+const element = (id) => document.getElementById(id);
+
+export class Tour {
+  /** A stop from the server's list: {title, reason, at_s, start_s, end_s, code}. */
+  stop = null;
+  episode = null;
+
+  /** `go(atS, spanS)` moves the viewer, and `usualSpanS()` is the span of the chosen paper speed. */
+  constructor(viewer, go, usualSpanS) {
+    Object.assign(this, { viewer, go, usualSpanS, source: viewer.source });
+    viewer.addEventListener("view", () => this.#describe());
+  }
+
+  get #stops() {
+    return this.source.facts.stops;
+  }
+
+  get episodeInView() {
+    return Boolean(this.episode && this.viewer.frame.visible(this.episode.start_s, this.episode.end_s));
+  }
+
+  get #stopInView() {
+    const { stop } = this;
+    return Boolean(stop && (stop.at_s === null || this.viewer.frame.visible(stop.start_s, stop.end_s)));
+  }
+
+  /** The code of the finding that a key may judge: the one whose example is on the screen. */
+  get findingInView() {
+    return this.#stopInView || this.episodeInView ? this.stop?.code : null;
+  }
+
+  show(key) {
+    this.stop = this.#stops.find((stop) => stop.key === key) ?? null;
+    if (!this.stop) return;
+    const { at_s: atS, start_s: startS, end_s: endS, code } = this.stop;
+    this.episode = this.episodesOf(code).find((episode) => episode.start_s <= endS && startS <= episode.end_s) ?? null;
+    if (atS !== null) this.#bringIntoView(atS, startS, endS);
+    this.#describe();
+  }
+
+  /** Returns false at either end. */
+  step(direction) {
+    const next = this.#stops[this.#stops.findIndex(({ key }) => key === this.stop?.key) + direction];
+    if (next) this.show(next.key);
+    return Boolean(next);
+  }
+
+  showEpisode(episode) {
+    const stops = this.#stops.filter((stop) => stop.code === episode.code);
+    this.stop = stops.find(({ key }) => key === this.stop?.key) ?? stops[0] ?? null;
+    this.episode = episode;
+    this.#bringIntoView(episode.start_s, episode.start_s, episode.end_s);
+    this.#describe();
+  }
+
+  stepEpisode(direction) {
+    if (!this.episode) return;
+    const { code, start_s: startS } = this.episode;
+    const onward = this.episodesOf(code).filter((episode) => (episode.start_s - startS) * direction > 0);
+    const next = (onward.length ? onward : this.episodesOf(code)).at(direction > 0 ? 0 : -1);
+    if (next) this.showEpisode(next);
+  }
+
+  /** After a correction, the finding or the episode on show may be gone. */
+  settle() {
+    const { stop, episode } = this;
+    this.stop = this.#stops.find(({ key }) => key === stop?.key) ?? null;
+    const overlaps = (other) => other.start_s < episode.end_s && episode.start_s < other.end_s;
+    this.episode = this.episodesOf(episode?.code).find(overlaps) ?? null;
+    this.#describe();
+  }
+
+  episodesOf(code) {
+    return this.source.episodes.filter((episode) => episode.code === code);
+  }
+
+  /** A short event is shown whole, at half speed if need be, and a long one from the moment given. */
+  #bringIntoView(atS, startS, endS) {
+    const usualS = this.usualSpanS();
+    const spanS = [usualS, 2 * usualS].find((span) => endS - startS <= 0.85 * span);
+    if (spanS) this.go((startS + endS) / 2, spanS);
+    else this.go(atS === startS ? atS + usualS / 4 : atS, usualS);
+  }
+
+  /** The caption never names something that has been scrolled away. */
+  #describe() {
+    const { stop, episode, episodeInView, source } = this;
+    const shown = this.#stopInView ? stop : { title: episodeInView ? episode.name : "ECG", reason: "" };
+    element("caption-title").textContent = shown.title;
+    element("caption-reason").textContent = shown.reason;
+    element("episode-bar").hidden = !episodeInView;
+    if (episodeInView) {
+      element("reject-episode")?.toggleAttribute("hidden", episode.kind === "unreadable");
+      const all = this.episodesOf(episode.code);
+      const rate = episode.rate_bpm ? ` at ${Math.round(episode.rate_bpm)} bpm` : "";
+      const length = formatLength(episode.end_s - episode.start_s);
+      element("episode-place").textContent =
+        `${all.indexOf(episode) + 1} of ${all.length} · ${source.clock.format(episode.start_s)} · ${length}${rate}`;
+    }
+    for (const row of document.querySelectorAll("[data-stop-row]")) {
+      if (row.dataset.stopRow === stop?.key) row.setAttribute("aria-current", "true");
+      else row.removeAttribute("aria-current");
+    }
+  }
+}

@@ -1,0 +1,143 @@
+// Mouse, wheel, touch and pen on a Viewer: drag to pan, pinch or Ctrl+wheel to zoom, Shift+drag for calipers.
+
+const TAP_PX = 5;
+const REACH_PX = { mouse: 7, pen: 9, touch: 16 };
+
+/**
+ * The viewer then also fires "tap" {atS, lead, reachS}, "measure" (see its `calipers`) and, where `movesMarks` is
+ * set, "mark" (see its `heldMark`). While `measuring` is set, a plain drag draws calipers.
+ */
+export class Gestures {
+  measuring = false;
+  movesMarks = false;
+  #pointers = new Map();
+  #drag = null;
+
+  constructor(viewer) {
+    this.viewer = viewer;
+    const { canvas } = viewer.surface;
+    canvas.addEventListener("pointerdown", (event) => this.#down(event));
+    canvas.addEventListener("pointermove", (event) => this.#move(event));
+    canvas.addEventListener("pointerup", (event) => this.#up(event));
+    canvas.addEventListener("pointercancel", (event) => this.#up(event));
+    canvas.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
+  }
+
+  #down(event) {
+    if (event.button) return;
+    const point = this.viewer.surface.pointOf(event);
+    event.target.setPointerCapture(event.pointerId);
+    this.#pointers.set(event.pointerId, point);
+    const reach = REACH_PX[event.pointerType] ?? REACH_PX.mouse;
+    const mark = this.#markAt(point, reach);
+    if (this.#pointers.size > 1) this.#drag = { ...this.#pinch(), moved: true };
+    else if (this.measuring || event.shiftKey) this.#drag = { ...this.#measure(point, reach), point, reach };
+    else this.#drag = { ...(mark ? this.#carry(mark) : this.#pan(point)), point, reach };
+  }
+
+  #move(event) {
+    const point = this.viewer.surface.pointOf(event);
+    const drag = this.#drag;
+    if (!drag || !this.#pointers.has(event.pointerId)) {
+      const onMark = this.#markAt(point, REACH_PX.mouse);
+      event.target.style.cursor = this.measuring ? "crosshair" : onMark ? "ew-resize" : "";
+      return;
+    }
+    this.#pointers.set(event.pointerId, point);
+    drag.moved ||= Math.hypot(point.x - drag.point.x, point.y - drag.point.y) > TAP_PX;
+    if (drag.moved) drag.move(point);
+  }
+
+  #up(event) {
+    const drag = this.#drag;
+    this.#pointers.delete(event.pointerId);
+    this.#drag = null;
+    if (!drag) return;
+    if (event.type === "pointercancel") return this.viewer.set({ heldMark: null });
+    if (drag.moved) return drag.end?.();
+    const { frame, leads } = this.viewer;
+    const lead = leads[frame.laneAt(drag.point.y)];
+    this.#fire("tap", { atS: frame.timeAt(drag.point.x), lead, reachS: drag.reach / frame.pxPerS });
+  }
+
+  /** A plain wheel is left to scroll the page. */
+  #wheel(event) {
+    const { viewer } = this;
+    const sideways = event.shiftKey ? event.deltaX || event.deltaY : event.deltaX;
+    if (event.ctrlKey || event.metaKey) {
+      viewer.zoom(2 ** (-event.deltaY / 200), viewer.frame.timeAt(viewer.surface.pointOf(event).x));
+    } else if (event.shiftKey || Math.abs(sideways) > Math.abs(event.deltaY)) {
+      viewer.follow = false;
+      viewer.show(viewer.startS + sideways / viewer.frame.pxPerS);
+    } else return;
+    event.preventDefault();
+  }
+
+  #pan(from) {
+    const { viewer } = this;
+    const { startS, pxPerS } = viewer.frame;
+    return {
+      move: (point) => {
+        viewer.follow = false;
+        viewer.show(startS - (point.x - from.x) / pxPerS);
+      },
+    };
+  }
+
+  #pinch() {
+    const { viewer } = this;
+    const { spanS, left, width } = viewer.frame;
+    const fingers = () => {
+      const [one, other] = this.#pointers.values();
+      return { x: (one.x + other.x) / 2, apart: Math.max(20, Math.hypot(one.x - other.x, one.y - other.y)) };
+    };
+    const from = fingers();
+    const aboutS = viewer.frame.timeAt(from.x);
+    return {
+      move: () => {
+        const now = fingers();
+        const newSpanS = (spanS * from.apart) / now.apart;
+        viewer.show(aboutS - ((now.x - left) / width) * newSpanS, newSpanS);
+      },
+    };
+  }
+
+  /** Taking hold of one leg of the calipers moves that leg. */
+  #measure(from, reach) {
+    const { viewer } = this;
+    const { frame, calipers } = viewer;
+    const legs = calipers ? [calipers.startS, calipers.endS] : [];
+    const held = legs.findIndex((atS) => Math.abs(frame.x(atS) - from.x) <= reach);
+    const startS = held < 0 ? frame.timeAt(from.x) : legs[1 - held];
+    return {
+      move: (point) => {
+        const mv = (from.y - point.y) / frame.pxPerMv;
+        viewer.set({ calipers: { startS, endS: frame.timeAt(point.x), y: from.y, mv } });
+      },
+      end: () => this.#fire("measure"),
+    };
+  }
+
+  #carry(mark) {
+    const { viewer } = this;
+    return {
+      move: (point) => viewer.set({ heldMark: { ...mark, atS: viewer.frame.timeAt(point.x) } }),
+      end: () => this.#fire("mark"),
+    };
+  }
+
+  /** Only the chosen beat's marks can be taken, so that a pan never moves one by accident. */
+  #markAt({ x, y }, reach) {
+    const { viewer } = this;
+    if (!this.movesMarks || !viewer.cursor?.onBeat) return null;
+    const beat = viewer.markedBeats.find(({ time_s }) => Math.abs(time_s - viewer.cursor.atS) < 0.01);
+    const away = (atS) => Math.hypot(viewer.frame.x(atS) - x, (viewer.yAt(viewer.wavesLead, atS) - y) / 2);
+    const near = Object.entries(beat?.marks_s ?? {}).filter(([, atS]) => away(atS) <= reach);
+    near.sort(([, one], [, other]) => away(one) - away(other));
+    return near.length ? { beatS: beat.time_s, name: near[0][0] } : null;
+  }
+
+  #fire(type, detail) {
+    this.viewer.dispatchEvent(new CustomEvent(type, { detail }));
+  }
+}

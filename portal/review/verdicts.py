@@ -1,0 +1,72 @@
+"""What the day page sends: corrections, undo, review and signature."""
+
+from flask import flash, jsonify, redirect, request
+from werkzeug import Response
+
+from classifier.result import Correction
+from jobs import corrections, review
+from portal.access import EDITORS, allow
+from portal.context import current_clinic, load_recording, visitor
+from portal.review import arguments, blueprint
+from portal.review.day import following_id, page_url
+from portal.review.day_view import described
+from warehouse.review_changes import Change
+from warehouse.tables.users import CLINICIAN
+
+
+@blueprint.post("/recordings/<int:recording_id>/corrections")
+@allow(*EDITORS)
+def correct(recording_id: int) -> Response:
+    form, revision, lead = request.form, arguments.whole("revision"), arguments.whole("lead", 0)
+    start_s, end_s = arguments.number("start_s", 0), arguments.number("end_s", 0)
+    asked = Correction(form.get("action", "")[:64], start_s, end_s, form.get("value", "")[:64])
+    change = corrections.correct(current_clinic(), recording_id, revision, visitor.actor, asked, lead)
+    return jsonify(message=_words(recording_id, change))
+
+
+@blueprint.post("/recordings/<int:recording_id>/undo")
+@allow(*EDITORS)
+def undo(recording_id: int) -> Response:
+    revision, key = arguments.whole("revision"), request.form.get("key")
+    change = corrections.undo(current_clinic(), recording_id, revision, visitor.actor, key)
+    return jsonify(message=f"Undone: {_words(recording_id, change)}")
+
+
+@blueprint.post("/recordings/<int:recording_id>/review")
+@allow(*EDITORS)
+def mark_reviewed(recording_id: int) -> Response:
+    form, following = request.form, following_id(recording_id)
+    draft = form.get("interpretation") if visitor.role == CLINICIAN else None
+    version, verdict = form.get("version", ""), form.get("verdict", "")
+    review.mark_reviewed(current_clinic(), recording_id, visitor.actor, version, verdict, draft)
+    flash(f"Reviewed as {verdict}. " + ("This is the next." if following else "Nothing else is ready."), "success")
+    return jsonify(next=page_url(following))
+
+
+@blueprint.post("/recordings/<int:recording_id>/sign")
+@allow(CLINICIAN)
+def sign(recording_id: int) -> Response:
+    version, verdict, text = (request.form.get(name, "") for name in ("version", "verdict", "interpretation"))
+    review.sign(current_clinic(), recording_id, visitor.actor, version, verdict, text)
+    return jsonify(next=page_url(recording_id))
+
+
+@blueprint.post("/recordings/<int:recording_id>/reopen")
+@allow(*EDITORS)
+def reopen(recording_id: int) -> Response:
+    review.reopen(current_clinic(), recording_id, visitor.actor)
+    flash("It is back on the worklist.", "success")
+    return redirect(page_url(recording_id), 303)
+
+
+@blueprint.post("/recordings/<int:recording_id>/analyze")
+@allow(*EDITORS)
+def analyze_again(recording_id: int) -> Response:
+    review.analyze_again(current_clinic(), recording_id, visitor.actor)
+    return redirect(page_url(recording_id), 303)
+
+
+def _words(recording_id: int, change: Change) -> str:
+    with current_clinic().db.read() as session:
+        ((_, words),) = described(session, load_recording(session, recording_id), [change])
+    return words

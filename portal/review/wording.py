@@ -1,0 +1,96 @@
+"""The words in which the review pages say how things stand."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+from classifier.wording import EPISODE_NAMES, duration_text
+from jobs.wave_marks import MARKS
+from warehouse.review_changes import Change
+from warehouse.tables.patients import Device
+from warehouse.tables.recordings import StoredRecording
+
+STANDING_NAMES = {
+    "urgent": "Urgent",
+    "failed": "Analysis failed",
+    "review": "Review",
+    "unanalyzed": "Not analysed",
+    "unreadable": "Unreadable",
+    "incomplete": "Incomplete",
+    "short": "Short day",
+    "unassigned": "No patient",
+    "normal": "Normal",
+}
+KIND_NAMES = {"day": "Day", "single": "Single ECG", "live": "Live call"}
+CLASS_NAMES = {"N": "Normal", "S": "Supraventricular", "V": "Ventricular", "F": "Fusion", "Q": "Unclassified"}
+_CAPITALS = {"af": "AF", "vt": "VT", "vf": "VF", "svt": "SVT", "av": "AV", "v": "V", "qtc": "QTc", "st": "ST"} | {
+    word: word.upper() for word in ("p", "pr", "qrs", "qt", "t", "lbbb", "rbbb")
+}
+_AGENT_STATES = {
+    "recording": "Was recording normally",
+    "recorder_silent": "No signal from the recorder: it may be off, flat or out of range",
+    "electrodes_off": "Electrodes are off",
+    "disk_full": "The home computer's disk is full",
+}
+
+
+def code_text(code: str) -> str:
+    """A finding's code, made readable."""
+    text = " ".join(_CAPITALS.get(word, word) for word in code.split("_"))
+    return text[:1].upper() + text[1:]
+
+
+def hours_text(seconds: float | None) -> str:
+    seconds = seconds or 0
+    return (
+        f"{seconds / 3600:.1f} h"
+        if seconds >= 3600
+        else duration_text(seconds if seconds < 90 else round(seconds / 60) * 60)
+    )
+
+
+def caveats(stored: StoredRecording, short_day_hours: float) -> Iterator[str]:
+    """Why the machine's result, whatever it is, does not speak for the whole day."""
+    if stored.analysis_due:
+        yield "More ECG has arrived and is waiting for analysis" if stored.triage else "Waiting for analysis"
+    elif stored.analysis_error is not None:
+        yield f"The analysis failed, so read it by eye: {stored.analysis_error}"
+    elif stored.triage is None:
+        yield "Not analysed yet"
+    elif stored.kind == "day" and (stored.analyzable_s or 0) < short_day_hours * 3600:
+        yield f"Short day: under {short_day_hours:g} h could be analysed"
+    if stored.cut_at_sample is not None:
+        yield "Incomplete: the upload broke off"
+    if stored.patient_id is None:
+        yield "Not yet given to a patient"
+
+
+def agent_status(device: Device) -> str:
+    if device.state != "active":
+        return f"The device is marked as {'in service' if device.state == 'service' else device.state}"
+    if device.secret_sha256 is None:
+        return "The device has no login, so it cannot upload"
+    if not device.status:
+        return "No report from the home computer" if device.last_contact_at else "Has never connected"
+    text = _AGENT_STATES.get(str(device.status.get("state")), "Sent a report that this release does not know")
+    return f"{text}. Battery low" if device.status.get("battery_low") else text
+
+
+def clock_text(stored: StoredRecording, from_origin_s: float, pattern: str = "%H:%M:%S") -> str:
+    moment = stored.origin + timedelta(seconds=from_origin_s)
+    return moment.astimezone(stored.start.tzinfo).strftime(pattern)
+
+
+def change_text(stored: StoredRecording, change: Change, finding_names: dict[str, str]) -> str:
+    at, value = clock_text(stored, change.start_s), change.value
+    finding = finding_names.get(value, code_text(value))
+    return {
+        "confirm_finding": f"Confirmed: {finding}",
+        "reject_finding": f"Rejected: {finding}",
+        "reject_episode": f"Rejected the episode at {at}: {EPISODE_NAMES.get(value)}",
+        "relabel": f"Labelled the beat at {at} {value}",
+        "relabel_family": f"Labelled every beat shaped like the one at {at} {value}",
+        "add": f"Added a beat at {at} as {value}",
+        "delete": f"Deleted the beat at {at}",
+        "noise": f"Marked {duration_text(max(change.end_s - change.start_s, 0))} from {at} as noise",
+        "move_wave": f"Moved the {MARKS.get(value)} mark of the beat at {at}",
+    }[change.action]

@@ -1,0 +1,55 @@
+"""Everything that people changed in a recording, corrections and verdicts alike, in the order they did it."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import select
+
+from warehouse.database import Session
+from warehouse.tables.analyses import StoredAnalysis, StoredCorrection
+from warehouse.tables.recordings import StoredRecording
+from warehouse.tables.review import Verdict
+
+Change = StoredCorrection | Verdict
+
+
+def changes_of(session: Session, stored: StoredRecording) -> list[Change]:
+    """Oldest first, with those that were undone."""
+    corrections = session.scalars(select(StoredCorrection).filter_by(recording_id=stored.id))
+    verdicts = session.scalars(select(Verdict).filter_by(recording_id=stored.id))
+    changes: list[Change] = [*corrections, *verdicts]
+    return sorted(changes, key=lambda change: change.at)
+
+
+def key_of(change: Change) -> str:
+    return f"{change.__tablename__}-{change.id}"
+
+
+def next_moment(changes: list[Change], now: datetime) -> datetime:
+    """Later than every change so far, so that their order holds even if the clock is set back."""
+    return max(now, changes[-1].at + timedelta(microseconds=1)) if changes else now
+
+
+def alters_report(change: Change) -> bool:
+    return change.action != "confirm_finding"
+
+
+def version_of(session: Session, stored: StoredRecording) -> str:
+    """Differs once there is new ECG, a new analysis or another correction: what a reviewer saw has then gone."""
+    analyzed_at = session.scalar(select(StoredAnalysis.analyzed_at).filter_by(recording_id=stored.id))
+    edits = sum(1 + (change.undone_at is not None) for change in changes_of(session, stored) if alters_report(change))
+    return f"{stored.revision}-{analyzed_at.timestamp() if analyzed_at else 0}-{edits}"
+
+
+def confirmed_findings(session: Session, stored: StoredRecording) -> dict[str, Verdict]:
+    """By finding code. A confirmation does not cover ECG that came after it."""
+    query = select(Verdict).filter_by(
+        recording_id=stored.id, revision=stored.revision, action="confirm_finding", undone_at=None
+    )
+    return {verdict.value: verdict for verdict in session.scalars(query)}
+
+
+def moved_marks(session: Session, stored: StoredRecording, lead: int) -> list[tuple[float, str, float]]:
+    """(beat, mark, new place), oldest first, in the times of `open_signal`."""
+    query = select(Verdict).filter_by(recording_id=stored.id, action="move_wave", lead=lead, undone_at=None)
+    rows = session.scalars(query.order_by(Verdict.id))
+    return [(row.start_s - stored.offset_s, row.value, row.end_s - stored.offset_s) for row in rows]

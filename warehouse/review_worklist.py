@@ -1,0 +1,129 @@
+"""The worklist: which recordings wait for a person, most pressing first."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Select, and_, case, func, or_, select
+
+from warehouse.database import Session
+from warehouse.tables.analyses import Review
+from warehouse.tables.patients import Device, Patient, fold
+from warehouse.tables.recordings import StoredRecording
+
+STANDINGS = ("urgent", "failed", "review", "unanalyzed", "unreadable", "incomplete", "short", "unassigned", "normal")
+"""Most pressing first. Only `normal` may be signed off unseen."""
+
+RECENT = dt.timedelta(days=14)  # how far back lists of reviewed recordings go when no date is asked for
+
+
+@dataclass(frozen=True)
+class Filter:
+    show: str = "waiting"
+    """`waiting`, `reviewed`, or `unsigned`: reviewed as not normal, and without a clinician's signature."""
+    standing: str | None = None
+    finding: str | None = None
+    kind: str | None = None
+    date: dt.date | None = None
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Entry:
+    stored: StoredRecording
+    standing: str
+    review: Review | None
+
+
+@dataclass(frozen=True)
+class Worklist:
+    session: Session
+    short_day_hours: float
+    now: dt.datetime
+
+    def entries(self, wanted: Filter, first: int, most: int) -> list[Entry]:
+        # The numbers are ranked first, so that the database never sorts whole rows.
+        ids = self._ranked_ids(wanted, first, most)
+        found = {entry.stored.id: entry for entry in self.entries_of(ids)}
+        return [found[recording_id] for recording_id in ids if recording_id in found]
+
+    def entries_of(self, recording_ids: list[int]) -> list[Entry]:
+        query = select(StoredRecording, self._rank(), Review).outerjoin(Review)
+        rows = self.session.execute(query.where(StoredRecording.id.in_(recording_ids)))
+        return [Entry(stored, STANDINGS[rank], review) for stored, rank, review in rows]
+
+    def counts(self, wanted: Filter) -> dict[str, int]:
+        """By standing, whichever standing the filter asks for."""
+        ranks = self._narrow(select(self._rank().label("place")), wanted).subquery()
+        rows = self.session.execute(select(ranks.c.place, func.count()).group_by(ranks.c.place))
+        return {STANDINGS[rank]: count for rank, count in sorted(map(tuple, rows))}
+
+    def following(self, recording_id: int, most: int = 2000) -> list[int]:
+        """The others that are ready for review: those ranked after this one, and then round to the top."""
+        query = select(StoredRecording.id).filter_by(needs_review=True, analysis_due=False)
+        ids = list(self.session.scalars(self._in_order(query).limit(most)))
+        place = ids.index(recording_id) if recording_id in ids else -1
+        return ids[place + 1 :] + ids[: max(place, 0)]
+
+    def _ranked_ids(self, wanted: Filter, first: int, most: int) -> list[int]:
+        query = self._narrow(select(StoredRecording.id), wanted)
+        if wanted.standing:
+            query = query.where(self._rank() == STANDINGS.index(wanted.standing))
+        if wanted.show == "reviewed":
+            query = query.order_by(Review.reviewed_at.desc())
+        return list(self.session.scalars(self._in_order(query).offset(first).limit(most)))
+
+    def _in_order(self, query: Select[Any]) -> Select[Any]:
+        return query.order_by(self._rank(), StoredRecording.date, StoredRecording.id)
+
+    def _rank(self) -> ColumnElement[int]:
+        row = StoredRecording
+        tests = {
+            "urgent": row.triage == "urgent",
+            "failed": and_(row.analysis_error.is_not(None), ~row.analysis_due),
+            "review": row.triage == "review",
+            "unanalyzed": or_(row.triage.is_(None), row.analysis_due),
+            "unreadable": row.triage != "normal",
+            "incomplete": row.cut_at_sample.is_not(None),
+            "short": and_(row.kind == "day", func.coalesce(row.analyzable_s, 0) < self.short_day_hours * 3600),
+            "unassigned": row.patient_id.is_(None),
+        }
+        return case(*((test, STANDINGS.index(name)) for name, test in tests.items()), else_=STANDINGS.index("normal"))
+
+    def _narrow(self, query: Select[Any], wanted: Filter) -> Select[Any]:
+        query = query.select_from(StoredRecording).where(StoredRecording.needs_review == (wanted.show == "waiting"))
+        if wanted.show != "waiting":
+            query = query.join(Review)
+            if wanted.date is None:
+                query = query.where(Review.reviewed_at >= self.now - RECENT)
+        if wanted.show == "unsigned":
+            query = query.where(Review.verdict != "normal", Review.signed_revision.is_(None))
+        if wanted.date:
+            query = query.where(StoredRecording.date == wanted.date)
+        if wanted.kind:
+            query = query.where(StoredRecording.kind == wanted.kind)
+        if wanted.finding:
+            query = query.where(StoredRecording.finding_codes.contains(f",{wanted.finding},", autoescape=True))
+        for word in fold(wanted.text).split():
+            patients = select(Patient.id).where(Patient.search_text.contains(word, autoescape=True))
+            devices = select(Device.id).where(func.lower(Device.serial).contains(word, autoescape=True))
+            query = query.where(or_(StoredRecording.patient_id.in_(patients), StoredRecording.device_id.in_(devices)))
+        return query
+
+
+def waiting_finding_codes(session: Session) -> list[str]:
+    query = select(StoredRecording.finding_codes).filter_by(needs_review=True).distinct()
+    return sorted({code for codes in session.scalars(query) for code in codes.split(",") if code})
+
+
+def neighbours(session: Session, stored: StoredRecording) -> tuple[int | None, int | None]:
+    """The same patient's recordings just before and just after this one."""
+    if stored.patient_id is None:
+        return None, None
+    row = StoredRecording
+    own = select(row.id).filter_by(patient_id=stored.patient_id).limit(1)
+    earlier = or_(row.date < stored.date, and_(row.date == stored.date, row.id < stored.id))
+    return (
+        session.scalar(own.where(earlier).order_by(row.date.desc(), row.id.desc())),
+        session.scalar(own.where(~earlier, row.id != stored.id).order_by(row.date, row.id)),
+    )

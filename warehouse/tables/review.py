@@ -1,0 +1,42 @@
+"""What reviewers record that leaves the counts as they are, and who is looking at what."""
+
+import datetime as dt
+
+from sqlalchemy import ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column
+
+from warehouse.tables.base import Base, Code, Id
+
+
+class Verdict(Base):
+    """Times count from the recording's origin, which never moves.
+
+    `confirm_finding`: `value` is the finding's code, and the span is the example that was shown.
+    `move_wave`: `value` is the mark, `start_s` its beat, and `end_s` where it now lies in lead number `lead`.
+    """
+
+    __tablename__ = "verdicts"
+
+    id: Mapped[Id]
+    recording_id: Mapped[int] = mapped_column(ForeignKey("recordings.id", ondelete="CASCADE"), index=True)
+    revision: Mapped[int]
+    action: Mapped[Code]
+    start_s: Mapped[float]
+    end_s: Mapped[float]
+    value: Mapped[Code]
+    lead: Mapped[int] = mapped_column(default=0, name="lead_number")
+    by: Mapped[str] = mapped_column(name="made_by")
+    at: Mapped[dt.datetime]
+    undone_at: Mapped[dt.datetime | None]
+
+
+class Presence(Base):
+    """Someone has a recording open, for as long as their page keeps saying so."""
+
+    __tablename__ = "presences"
+
+    recording_id: Mapped[int] = mapped_column(
+        ForeignKey("recordings.id", ondelete="CASCADE"), primary_key=True, autoincrement=False
+    )
+    who: Mapped[str] = mapped_column(primary_key=True)
+    seen_at: Mapped[dt.datetime]
