@@ -45,19 +45,14 @@ def describe(kind: str, found: Spans, timeline: Timeline, confidence: Floats | N
 def seen_in_signal(kind: str, rated: Floats, timeline: Timeline, least_s: float) -> list[Episode]:
     """The readable parts of spans whose readable length suffices. Noise splits AF, but does not restart its clock."""
     readable_s = spans.lengths(rated) - spans.covered_s(timeline.beatless, rated[:, 0], rated[:, 1])
-    kept = rated[timeline.lasting(readable_s, least_s)]
-    parts = spans.subtract(kept[:, :2], timeline.beatless)
+    parts = spans.subtract_rated(rated[timeline.lasting(readable_s, least_s)], timeline.beatless)
     parts = parts[np.isfinite(timeline.mean_bpm(parts[:, 0], parts[:, 1]))]
-    return describe(kind, parts, timeline, kept[np.searchsorted(kept[:, 0], parts[:, 0], side="right") - 1, 2])
+    return describe(kind, parts[:, :2], timeline, parts[:, 2])
 
 
 def find_fibrillation(evidence: Evidence, unreadable: Spans) -> list[Episode]:
-    parts = spans.subtract(evidence.vf[:, :2], unreadable)
-    confidence = evidence.vf[np.searchsorted(evidence.vf[:, 0], parts[:, 0], side="right") - 1, 2]
-    return [
-        Episode("vf", start_s, end_s, confidence=round(sure, 2))
-        for (start_s, end_s), sure in zip(parts.tolist(), confidence.tolist(), strict=True)
-    ]
+    parts = spans.subtract_rated(evidence.vf, unreadable).tolist()
+    return [Episode("vf", start_s, end_s, confidence=round(sure, 2)) for start_s, end_s, sure in parts]
 
 
 def find_atrial(timeline: Timeline, evidence: Evidence, limits: Limits) -> list[Episode]:

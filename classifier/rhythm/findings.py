@@ -8,7 +8,7 @@ from statistics import median
 from classifier.limits import History, Limits
 from classifier.result import Episode, Finding, Summary
 from classifier.rhythm.episodes import HIGH_GRADE, SECOND_DEGREE, THIRD_DEGREE, TWO_TO_ONE
-from classifier.rhythm.timeline import WHOLE_SHARE
+from classifier.rhythm.timeline import SHORTEST_S, WHOLE_SHARE
 from classifier.wording import EPISODE_NAMES, count_text, duration_text
 
 V_BURDEN_NEEDS_BEATS = 3  # one early beat in a 10 s strip is over 10%, and says nothing about burden
@@ -58,7 +58,7 @@ CODES = (*_EPISODE_FINDINGS, "v_burden", "qtc_over_limit", "symptom", *_CHANGES,
 def finding_code(episode: Episode, duration_s: float, limits: Limits) -> str:
     """The finding under which an episode is listed."""
     if episode.kind == "vt":
-        fills_strip = episode.duration_s >= max(WHOLE_SHARE * duration_s, 5.0)
+        fills_strip = episode.duration_s >= max(WHOLE_SHARE * duration_s, SHORTEST_S)
         return "vt_sustained" if episode.duration_s >= limits.urgent_vt_s or fills_strip else "vt"
     if episode.kind == "pause" and episode.duration_s >= limits.urgent_pause_s - 1e-6:
         return "pause_long"

@@ -1,17 +1,44 @@
 """From a recording and its labelled beats to the whole analysis."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from classifier.limits import History, Limits
-from classifier.measurements import Measurements
-from classifier.result import Analysis, Labelled
+from classifier.measurements import LeadMeasurements, Measurements
+from classifier.result import Analysis, Episode, Labelled, N, S
+from classifier.rhythm import spans
+from classifier.rhythm.atrial import look_at_atria
+from classifier.rhythm.blocks import Block, read_blocks
+from classifier.rhythm.dropped_beats import blocked_p_waves
+from classifier.rhythm.escape import escape_rhythms
 from classifier.rhythm.evidence import Evidence
+from classifier.rhythm.intervals import sample_intervals
+from classifier.rhythm.network import Parameters, choose_parameters
+from classifier.rhythm.spans import Floats, Spans
 from classifier.rhythm.summary import Observed, summarize
+from classifier.rhythm.supraventricular import cell_probabilities, find_af_and_flutter, find_svt
+from classifier.rhythm.timeline import Timeline
+from classifier.rhythm.trust import doubtful_gaps, noisy_spans
+from classifier.rhythm.ventricular import apply_waveform, look_at_waveform
+from classifier.twelve_lead import measure, without_p_wave
 from recording.model import Recording
+
+NO_P_WAVE = ("af", "flutter", "svt", "vt", "vf", "paced")
+BEATLESS_S = 3.0  # beside an unreadable span or an end, longer than this with no beat is not known to be ECG
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """What was seen around the beats, in the recording's time. The blocks' surveys join end to end."""
+
+    probability: Floats
+    noisy: Spans
+    doubtful: Spans
+    blocked_p_s: Floats
+    intervals: Floats
+    junctional: Floats
+    dissociated: Spans
 
 
 def interpret(
@@ -20,19 +47,101 @@ def interpret(
     limits: Limits,
     history: History,
     model_version: str,
-    parameters: Mapping[str, NDArray[Any]] | None = None,
+    parameters: Parameters | None = None,
 ) -> Analysis:
-    start = recording.start
-    evidence = Evidence(past_hour_s=np.array([start.minute * 60.0 + start.second if start else 0.0]))
+    labelled, evidence = gather_evidence(recording, labelled, choose_parameters(parameters))
+    beatless = spans.merge(spans.of_episodes(labelled.unreadable), evidence.vf[:, :2])
+    readable = labelled.beats.select(~spans.contain(beatless, labelled.beats.time_s))
+    measurements, shape_findings = measure(recording, readable, history)
     observed = Observed(
         model_version,
         recording.duration_s,
         labelled.beats,
         labelled.unreadable,
         evidence,
-        Measurements(),
-        (),
+        measurements,
+        shape_findings,
         recording.marks,
-        recording.warnings,
+        (*recording.warnings, *measurements.warnings),
     )
-    return summarize(observed, limits, history)
+    analysis = summarize(observed, limits, history)
+    if analysis.summary.rhythm == "unreadable":
+        measurements, shape_findings = Measurements(leads=dict.fromkeys(measurements.leads, LeadMeasurements())), ()
+    elif analysis.summary.rhythm in NO_P_WAVE:
+        measurements, shape_findings = without_p_wave(measurements, shape_findings)
+    else:
+        return analysis
+    return summarize(replace(observed, measurements=measurements, shape_findings=shape_findings), limits, history)
+
+
+def gather_evidence(recording: Recording, labelled: Labelled, parameters: Parameters) -> tuple[Labelled, Evidence]:
+    """One pass over the signal. The beats come back as the rhythm corrects them."""
+    hops, surveys = [], []
+    for block in read_blocks(recording, labelled):
+        hops.append(look_at_waveform(block, parameters, calibrated=recording.calibrated))
+        surveys.append(_survey(block, parameters))
+    if not surveys:
+        return labelled, Evidence()
+    survey = _Survey(*map(np.concatenate, zip(*(vars(one).values() for one in surveys), strict=True)))
+    hiding = (Episode("unreadable", start_s, end_s, detail="noise") for start_s, end_s in survey.doubtful.tolist())
+    labelled, vf, vt = apply_waveform(replace(labelled, unreadable=(*labelled.unreadable, *hiding)), hops)
+    labelled = _with_beatless_edges(labelled, vf[:, :2], recording.duration_s)
+    evidence = _weigh(survey, vf, vt, recording)
+    return _with_svt(labelled, survey, evidence, recording.duration_s), evidence
+
+
+def _survey(block: Block, parameters: Parameters) -> _Survey:
+    atria = look_at_atria(block)
+    return _Survey(
+        cell_probabilities(block, atria, parameters)[block.owns(block.cells.middle_s)],
+        noisy_spans(block, atria),
+        doubtful_gaps(block),
+        blocked_p_waves(block, atria),
+        sample_intervals(block, atria),
+        *escape_rhythms(block, atria),
+    )
+
+
+def _weigh(survey: _Survey, vf: Floats, vt: Spans, recording: Recording) -> Evidence:
+    """Where two readings of one stretch conflict, the ventricular one holds, and then AF or flutter."""
+    af, flutter = find_af_and_flutter(survey.probability, recording.duration_s)
+    ventricular, noisy = spans.merge(vf[:, :2], vt), spans.merge(survey.noisy)
+    taken = spans.merge(ventricular, af[:, :2], flutter[:, :2], noisy)
+    start = recording.start
+    return Evidence(
+        af=spans.subtract_rated(af, ventricular),
+        flutter=spans.subtract_rated(flutter, ventricular),
+        junctional=spans.subtract_rated(survey.junctional, taken),
+        vf=vf,
+        dissociated=spans.subtract(spans.merge(survey.dissociated), taken),
+        blocked_p_s=survey.blocked_p_s[~spans.contain(taken, survey.blocked_p_s)],
+        noisy=spans.subtract(noisy, ventricular),
+        intervals=survey.intervals,
+        past_hour_s=np.array([start.minute * 60.0 + start.second if start else 0.0]),
+    )
+
+
+def _with_beatless_edges(labelled: Labelled, vf: Spans, duration_s: float) -> Labelled:
+    """A stretch with no beat that does not lie between two beats is no pause, and must not pass for normal rhythm."""
+    time_s, beatless = labelled.beats.time_s, spans.merge(spans.of_episodes(labelled.unreadable), vf)
+    readable = spans.subtract(np.array([[0.0, duration_s]]), beatless)
+    first, stop = np.searchsorted(time_s, readable.T)
+    padded_s, has_beats = np.r_[time_s, np.inf], stop > first
+    edges = np.concatenate(
+        [
+            np.column_stack([readable[:, 0], padded_s[first] - 0.5])[has_beats],
+            np.column_stack([padded_s[stop - 1] + 0.5, readable[:, 1]])[has_beats],
+        ]
+    )
+    found = spans.merge(edges[spans.lengths(edges) > BEATLESS_S], readable[~has_beats])
+    added = (Episode("unreadable", start_s, end_s, detail="no beats") for start_s, end_s in found.tolist())
+    return replace(labelled, unreadable=(*labelled.unreadable, *added))
+
+
+def _with_svt(labelled: Labelled, survey: _Survey, evidence: Evidence, duration_s: float) -> Labelled:
+    """Within a run no beat is early against its neighbours, so its beats are labelled from the run."""
+    beats = labelled.beats
+    timeline = Timeline(beats, spans.merge(spans.of_episodes(labelled.unreadable), evidence.vf[:, :2]), duration_s)
+    svt = find_svt(timeline, survey.probability, evidence.noisy) + np.array([0, 1e-6])
+    label = np.where(spans.contain(svt, beats.time_s) & (beats.label == N), S, beats.label).astype(np.uint8)
+    return replace(labelled, beats=replace(beats, label=label))

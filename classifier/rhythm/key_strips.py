@@ -29,7 +29,9 @@ def _of_finding(finding: Finding, timeline: Timeline) -> Iterator[KeyStrip]:
         first = np.argmax(np.searchsorted(time_s, time_s + STRIP_S) - np.arange(len(time_s)))
         at_s = min(time_s[first] + STRIP_S / 2, time_s[-1])
         yield KeyStrip(float(at_s), finding.text, finding.reason, finding.code)
-    elif finding.code != "symptom" and finding.start_s is not None and finding.end_s is not None:
+    elif finding.code == "symptom" or (finding.severity == "info" and finding.episode_kind is None):
+        return
+    elif finding.start_s is not None and finding.end_s is not None:
         length_s = finding.end_s - finding.start_s
         at_s = finding.start_s + (length_s / 2 if length_s <= STRIP_S else ONSET_S)
         yield KeyStrip(at_s, finding.text, finding.reason, finding.code)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from classifier.beats.arrays import runs as runs
 from classifier.result import Episode
 
 Spans = NDArray[np.float64]
@@ -57,6 +58,8 @@ def lengths(spans: Spans) -> Floats:
     return spans[:, 1] - spans[:, 0]
 
 
-def runs(mask: Mask) -> NDArray[np.intp]:
-    """(first, stop) indices of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+def subtract_rated(rated: Floats, holes: Spans) -> Floats:
+    """The same as `subtract` for rows of start, end and confidence, which may overlap."""
+    rated = rated[np.argsort(rated[:, 0])]
+    parts = subtract(merge(rated[:, :2]), holes)
+    return np.column_stack([parts, rated[np.searchsorted(rated[:, 0], parts[:, 0], side="right") - 1, 2]])

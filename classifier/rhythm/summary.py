@@ -13,13 +13,11 @@ from classifier.rhythm.episodes import count_ectopy, find_atrial, find_fibrillat
 from classifier.rhythm.evidence import Evidence
 from classifier.rhythm.findings import CODES, finding_code, is_readable_enough, list_findings, percent_text
 from classifier.rhythm.key_strips import choose_strips
-from classifier.rhythm.timeline import Timeline
+from classifier.rhythm.timeline import SHORTEST_S, STRIP_S, Timeline
 from classifier.wording import RHYTHM_NAMES, duration_text
 from recording.model import Mark
 
 SEVERITIES = ("urgent", "review", "info")
-RHYTHM_NEEDS_S = 5.0  # of readable ECG, or half of a still shorter strip
-ONE_RATE_S = 60.0  # a strip up to this long is slow, normal or fast by its mean rate
 REASON_FINDINGS = 3
 _RHYTHM_OF_EPISODE = {  # where two overlap, the earlier here holds
     "vt": "vt",
@@ -148,10 +146,10 @@ def _burdens(beats: Beats, episodes: list[Episode], analyzable_s: float) -> dict
 
 def _main_rhythm(timeline: Timeline, episodes: list[Episode], analyzable_s: float, mean_bpm: float) -> str:
     held_s = {"vf": _total_s(episodes, "vf")}
-    too_little = timeline.whole.sum() < 2 or analyzable_s < min(RHYTHM_NEEDS_S, timeline.duration_s / 2)
+    too_little = timeline.whole.sum() < 2 or analyzable_s < min(SHORTEST_S, timeline.duration_s / 2)
     if too_little:
         return "vf" if held_s["vf"] else "unreadable"
-    rate_bpm = np.round(mean_bpm if timeline.duration_s <= ONE_RATE_S else timeline.rate_bpm)
+    rate_bpm = np.round(mean_bpm if timeline.duration_s <= STRIP_S else timeline.rate_bpm)
     claims = [
         *(
             (rhythm, spans.contain(spans.of_episodes(episodes, kind), timeline.middle_s))
@@ -172,6 +170,8 @@ def _main_rhythm(timeline: Timeline, episodes: list[Episode], analyzable_s: floa
 
 def _judge(summary: Summary, observed: Observed, limits: Limits, history: History) -> Summary:
     found = [*list_findings(summary, limits, history), *observed.shape_findings]
+    if any(finding.code == "qtc_over_limit" for finding in found):
+        found = [finding for finding in found if finding.code != "long_qt"]
     findings = sorted(
         (f for f in found if not any(_dismisses(r, f, summary) for r in observed.rejections)), key=_urgency
     )

@@ -11,6 +11,8 @@ from classifier.rhythm import spans
 from classifier.rhythm.spans import Floats, Mask, Spans
 
 RATE_BEATS = 7  # more beats steady the rate against ectopy and detection errors; fewer follow short bursts
+STRIP_S = 62.0  # a recording up to this long is a strip, and has one rhythm and one rate
+SHORTEST_S = 5.0  # less ECG than this shows no rhythm
 WHOLE_SHARE = 0.7  # of a strip, which its first and last beats never span entirely
 
 
@@ -61,10 +63,9 @@ class Timeline:
 
     def lasting(self, length_s: Floats, least_s: float) -> Mask:
         """Which lengths reach `least_s`, or fill a strip that has too little ECG to show so much."""
-        return length_s >= min(least_s, max(WHOLE_SHARE * self.duration_s, 5.0) if self.is_strip(least_s) else np.inf)
-
-    def is_strip(self, least_s: float) -> bool:
-        return self.duration_s <= least_s + 2
+        readable_s = self.duration_s - float(spans.covered_s(self.beatless, 0, self.duration_s))
+        is_strip = self.duration_s <= STRIP_S and readable_s <= least_s + 2
+        return length_s >= (min(least_s, max(WHOLE_SHARE * readable_s, SHORTEST_S)) if is_strip else least_s)
 
 
 def running_median(values: Floats, width: int) -> Floats:

@@ -1,0 +1,114 @@
+"""Escape rhythms: slow beats with no P wave of their own, as in junctional rhythm and complete AV block."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from classifier.beats.arrays import dot, norm, unit
+from classifier.rhythm import spans
+from classifier.rhythm.atrial import Atria
+from classifier.rhythm.blocks import FS_HZ, Block
+from classifier.rhythm.dropped_beats import SHORTEST_PP_S
+from classifier.rhythm.intervals import waves_of_averages
+from classifier.rhythm.spans import Floats, Mask, Spans
+from classifier.rhythm.timeline import running_median
+
+Indices = NDArray[np.intp]
+
+SMALLEST_P = 0.025  # of the QRS's height
+ESCAPE_RR_S = 0.92  # 65 bpm
+STEADY = 0.05  # mean change between an escape rhythm's intervals
+NARROW_S = 0.125
+MOST_CONFIRMED = 12  # spans in a block, the longest first, since each costs a closer look
+STANDS_OUT = 5.0  # a marching P wave against the rest of the trace
+_P_KERNEL = np.hanning(13) / np.hanning(13).sum()
+_P_KERNEL = np.pad(_P_KERNEL, 8) - np.hanning(29) / np.hanning(29).sum()
+_P_KERNEL *= 2.5  # so that a P wave keeps about its height
+
+
+def escape_rhythms(block: Block, atria: Atria) -> tuple[Floats, Spans]:
+    """Slow, steady beats without their P wave: junctional rhythm with its confidence, and complete block."""
+    beats = _escape_beats(block, atria)
+    found = spans.runs(beats)
+    found = found[found[:, 1] - found[:, 0] >= 5]
+    found = np.sort(found[np.argsort(found[:, 0] - found[:, 1])[:MOST_CONFIRMED]], axis=0)
+    time_s, junctional, dissociated = block.timeline.beats.time_s, [], []
+    for first, stop in found.tolist():
+        span_s = time_s[[first, stop - 1]] + block.start_s
+        middle = np.arange(first, stop)[max((stop - first) // 2 - 10, 0) :][:20]
+        if _p_waves_march(block, atria, middle):
+            dissociated.append(span_s)
+        elif confidence := _junctional_confidence(block, atria, middle):
+            junctional.append([*span_s, confidence])
+    return np.reshape(junctional, (-1, 3)), spans.merge(dissociated)
+
+
+def _escape_beats(block: Block, atria: Atria) -> Mask:
+    """Beats in a slow, steady run that lack the P wave usual in this lead, or have none that repeats."""
+    timeline = block.timeline
+    if len(timeline.rr_s) < 4:
+        return np.zeros(len(timeline.beats), bool)
+    rr_s = np.r_[timeline.rr_s[0], timeline.rr_s]
+    steady = running_median(np.abs(np.diff(rr_s, prepend=rr_s[1])) / rr_s.clip(0.1), 5) < STEADY
+    slow = steady & (running_median(rr_s, 5) > ESCAPE_RR_S) & np.r_[True, timeline.whole] & ~timeline.beats.paced
+    if not slow.any():
+        return slow
+    repeats = dot(unit(atria.p_wave), unit(atria.usual_p))
+    lacking = (running_median(repeats, 5) < 0.5) | (norm(atria.usual_p) < SMALLEST_P * atria.height)
+    lead = block.lead[block.cells.of_beat]
+    for one in np.unique(lead):
+        clear = (lead == one) & atria.conducted & (repeats > 0.8)
+        if clear.sum() >= 10:
+            usual = np.median(atria.p_wave[clear], axis=0)
+            share = running_median(atria.p_wave @ usual / (usual @ usual + 1e-12), 5)
+            lacking = np.where(lead == one, share < 0.25, lacking)
+    return slow & lacking
+
+
+def _p_waves_march(block: Block, atria: Atria, beats: Indices) -> bool:
+    """Whether, with the average beat taken away, spikes remain at a steady pace faster than the beats'."""
+    time_s = block.timeline.beats.time_s[beats]
+    rr_s = float(np.median(np.diff(time_s)))
+    if rr_s < 1.1:
+        return False
+    at, before, after = np.rint(time_s * FS_HZ).astype(np.intp), round(0.12 * FS_HZ), round(0.6 * FS_HZ)
+    rows = block.around(time_s, before, after)
+    rest = np.pad(block.trace, (before, after + 1))[at[0] : at[-1] + before + after]
+    places = (at - at[0])[:, None] + np.arange(before + after)
+    rest[places] -= np.median(rows, axis=0)
+    bend = np.convolve(rest, _P_KERNEL, "same")
+    bend[places[:, : 2 * before + 6]] = 0
+    return any(_keep_own_pace(sign * bend, at - at[0] + before, atria.height[beats].mean()) for sign in (1, -1))
+
+
+def _keep_own_pace(bend: Floats, beats: Indices, height: float) -> bool:
+    reach = round(0.3 * FS_HZ)
+    peaks = np.flatnonzero(sliding_window_view(np.pad(bend, reach), 2 * reach + 1).argmax(axis=1) == reach)
+    if len(peaks) < len(beats):
+        return False
+    usual = np.median(np.sort(bend[peaks])[-len(beats) :])
+    peaks = peaks[bend[peaks] > 0.55 * usual]
+    if len(peaks) < max(len(beats), 6) or usual < max(
+        SMALLEST_P * height, STANDS_OUT * np.median(np.abs(bend[bend != 0]))
+    ):
+        return False
+    pp = np.quantile(np.diff(peaks), 0.35)
+    steps = np.diff(peaks) / pp
+    on_pace = np.abs(steps - np.round(steps).clip(1, 3)) < 0.12
+    since_beat = peaks - beats[np.searchsorted(beats, peaks).clip(1) - 1]
+    locked = np.abs(np.exp(2j * np.pi * since_beat / pp).mean()) > 0.8
+    faster = SHORTEST_PP_S * FS_HZ < pp < 0.85 * np.median(np.diff(beats))
+    return bool(on_pace.mean() >= 0.85 and faster and not locked)
+
+
+def _junctional_confidence(block: Block, atria: Atria, beats: Indices) -> float:
+    """Narrow, clean beats whose average has no P wave, or one too close to have been conducted; else 0."""
+    narrow = atria.conducted[beats].mean() > 0.8 and np.median(atria.width_s[beats]) < 0.16
+    if not narrow or np.median(atria.mismatch[beats]) > 0.2:
+        return 0.0
+    waves = waves_of_averages(block, [beats])
+    if waves.qrs_on[0] < 0:
+        return 0.0
+    if waves.p_on[0] >= 0:
+        return 0.7 * float(waves.qrs_on[0] - waves.p_on[0] < 0.11 * block.fs_hz)
+    return float(1 - waves.p_confidence[0]) * float(waves.p_confidence[0] < 0.25)

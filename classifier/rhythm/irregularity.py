@@ -1,0 +1,70 @@
+"""How like AF the intervals between beats are. Ectopy is irregular too, but it repeats itself and AF does not."""
+
+import numpy as np
+
+from classifier.beats.arrays import table
+from classifier.rhythm.cells import FAR, NEAR, Cells
+from classifier.rhythm.spans import Floats, Mask
+
+REACH = 6  # intervals on each side in which a repeat is looked for
+_OTHERS = np.r_[0:REACH, REACH + 1 : 2 * REACH + 1]
+
+
+def irregularity_features(cells: Cells, chosen: Mask) -> Floats:
+    """One row a cell, from the chosen intervals joined end to end."""
+    timeline = cells.timeline
+    if chosen.sum() < 3:
+        chosen = np.zeros_like(chosen)
+    rows = _interval_features(np.log(timeline.rr_s[chosen]).astype(np.float32))
+    return table(*cells.means(rows, cells.at(timeline.middle_s[chosen]), NEAR, FAR))
+
+
+def _interval_features(log_rr: Floats) -> Floats:
+    count = len(log_rr)
+    padded = np.pad(log_rr, REACH + 1, constant_values=np.nan)
+    shifted = np.stack([padded[shift : shift + count + 2] for shift in range(2 * REACH + 1)])
+    apart = np.abs(shifted - shifted[REACH])
+    single = apart[:, 1:-1]
+    pair = np.maximum(single, apart[:, :-2])
+    before, after = shifted[REACH, :-2], shifted[REACH, 2:]
+    rise, fall = log_rr - before, after - log_rr
+    rise, fall = _known(rise, -fall), _known(fall, -rise)
+    usual = np.sort(_known(shifted[:, 1:-1], log_rr), axis=0)[REACH]
+    off = log_rr - usual
+    paired = np.log((np.exp(log_rr) + np.exp(log_rr + fall)) / 2) - usual
+    lags = [_known(single[REACH - lag], _known(single[REACH + lag], np.abs(rise))) for lag in (1, 2, 3, 4)]
+    nearest, nearest_pair = (_known(np.fmin.reduce(one[_OTHERS]), np.abs(rise)) for one in (single, pair))
+    present = np.maximum(np.isfinite(single[_OTHERS]).sum(axis=0), 1)
+    return table(
+        log_rr,
+        *(_within(lags[0], scale) for scale in (0.012, 0.03, 0.07, 0.15, 0.35)),
+        *(_within(lag, scale) for lag in lags[1:] for scale in (0.025, 0.08)),
+        *(_within(nearest, scale) for scale in (0.01, 0.04)),
+        *(_within(nearest_pair, scale) for scale in (0.02, 0.05, 0.12)),
+        *((one[_OTHERS] < scale).sum(axis=0) / present for one in (single, pair) for scale in (0.03, 0.08)),
+        _within(fall - rise, 0.03),
+        _within(fall - rise, 0.12),
+        _within(np.maximum(np.abs(rise), np.abs(fall)), 0.04),
+        np.tanh(rise / 0.03) * np.tanh(fall / 0.03),
+        np.tanh(rise / 0.2) * np.tanh(fall / 0.2),
+        np.tanh(rise / 0.1),
+        np.tanh(off / 0.15),
+        _within(off, 0.04),
+        _within(off, 0.15),
+        np.tanh(np.maximum(-off, 0) / 0.2) * np.tanh((off + fall) / 0.1),
+        np.tanh(np.maximum(-off, 0) / 0.2) * _within(paired, 0.05),
+        _within(np.abs(off) - np.log(2), 0.07),
+    )
+
+
+def _known(values: Floats, otherwise: Floats) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def _within(difference: Floats, scale: float) -> Floats:
+    """Near 1 well inside the scale, near 0 well outside."""
+    squared = np.square(difference / scale)
+    return 1 / (1 + squared * squared)
+
+
+FEATURES = 2 * (_interval_features(np.zeros(1, np.float32)).shape[1] + 1)

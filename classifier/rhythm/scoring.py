@@ -1,0 +1,174 @@
+"""Rhythm accuracy, end to end from one lead, with each patient scored by networks that never saw them."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from classifier.limits import History, Limits
+from classifier.measurements import Measurements
+from classifier.result import Summary
+from classifier.rhythm import spans
+from classifier.rhythm.evidence import Evidence
+from classifier.rhythm.interpret import interpret
+from classifier.rhythm.learning.alterations import read_noise, with_dropped_beats, with_escape_rhythm, with_noise
+from classifier.rhythm.learning.cases import FOLDS, BeatList, Case, beat_lists, fold_of, holter_cases, strip_cases
+from classifier.rhythm.learning.examples import FindBeats, interval_rows
+from classifier.rhythm.learning.tally import Score, Tally
+from classifier.rhythm.network import Parameters, predict
+from classifier.rhythm.spans import Spans
+from classifier.rhythm.summary import Observed, summarize
+from classifier.rhythm.supraventricular import ATRIAL_CLASSES, find_af_and_flutter
+from classifier.rhythm.training import fit_networks, gather_examples
+
+PACED = ("102", "104", "107", "217")
+NOISE_ALARMS = ("vt", "vf", "pause", "af")
+CHAPMAN_RHYTHMS = ("sinus", "sinus_bradycardia", "sinus_tachycardia", "af", "svt")
+
+
+@dataclass(frozen=True)
+class Trial:
+    data: Path
+    find_beats: FindBeats
+    models: Sequence[Parameters]
+    """One for each fold."""
+
+    def summary(self, case: Case) -> Summary:
+        labelled = self.find_beats(case.recording)
+        return interpret(case.recording, labelled, Limits(), History(), "", self.models[case.fold]).summary
+
+    def holters(self, *databases: str) -> Iterator[Case]:
+        for database in databases:
+            yield from (c for c in holter_cases(self.data, database) if c.is_main_lead and c.record not in PACED)
+
+
+def score_rhythm(data: Path, find_beats: FindBeats) -> list[Score]:
+    examples = gather_examples(data, find_beats)
+    trial = Trial(data, find_beats, [fit_networks(examples, fold) for fold in range(FOLDS)])
+    scorers = (score_intervals, score_holters, score_cinc, score_chapman, score_vfdb, score_noise, score_block)
+    return [score for scorer in scorers for score in scorer(trial)]
+
+
+def score_intervals(trial: Trial) -> Iterator[Score]:
+    """These databases come with no signal, so only the network that reads intervals takes part."""
+    for database in ("afdb", "nsrdb"):
+        tally = Tally()
+        for one in beat_lists(trial.data, database):
+            truth, flutter = (one.truth.get(kind, spans.empty()) for kind in ("af", "flutter"))
+            found = _af_from_intervals(one, trial.models[fold_of(one.record)])
+            tally.add(one.record, found, truth, one.beats.time_s[-1], left_out=flutter, least_s=30)
+        yield tally.score(f"AF on {database}, from intervals alone")
+
+
+def _af_from_intervals(one: BeatList, parameters: Parameters) -> Spans:
+    features, _ = interval_rows(one.beats.time_s)
+    probability = np.pad(predict(parameters, "intervals", features), ((0, 0), (0, len(ATRIAL_CLASSES) - 2)))
+    found = find_af_and_flutter(probability, one.beats.time_s[-1])[0][:, :2]
+    return found[spans.lengths(found) >= Limits().af_s]
+
+
+def score_holters(trial: Trial) -> Iterator[Score]:
+    """Runs and pauses are true where the labelled beats make them so."""
+    af, urgent = Tally(), Tally()
+    tallies = {kind: Tally() for kind in ("vt", "svt", "pause", "bigeminy", "junctional", "av_block")}
+    for case in trial.holters("mitdb", "qtdb"):
+        found, labelled = trial.summary(case), _from_labelled_beats(case)
+        duration_s, vf = found.duration_s, case.during("vf")
+        if case.database == "mitdb":
+            left_out = case.during("flutter", "vf")
+            af.add(case.name, _of(found, "af"), case.during("af"), duration_s, left_out=left_out, least_s=30)
+        for kind, tally in tallies.items():
+            truth = spans.merge(_of(labelled, kind), case.during(kind))
+            tally.add(case.name, _of(found, kind), truth, duration_s, left_out=vf)
+        if labelled.triage != "urgent" and not len(case.during("af", "flutter", "vf")):
+            urgent.add(case.name, _urgent(found), spans.empty(), duration_s)
+    yield af.score("AF on mitdb")
+    yield from (tally.score(f"{kind} on mitdb and qtdb") for kind, tally in tallies.items())
+    yield urgent.score("Urgent findings in mitdb and qtdb records that have none")
+
+
+def _from_labelled_beats(case: Case) -> Summary:
+    assert case.beats is not None
+    vf, af = (np.pad(case.during(kind), ((0, 0), (0, 1))) for kind in ("vf", "af"))
+    observed = Observed("", case.recording.duration_s, case.beats, (), Evidence(af=af, vf=vf), Measurements())
+    return summarize(observed, Limits(), History()).summary
+
+
+def _of(summary: Summary, *kinds: str) -> Spans:
+    return spans.of_episodes(summary.episodes, *kinds)
+
+
+def _urgent(summary: Summary) -> Spans:
+    return np.reshape([(f.start_s or 0, f.end_s or 1) for f in summary.findings if f.severity == "urgent"], (-1, 2))
+
+
+def score_cinc(trial: Trial) -> Iterator[Score]:
+    yield _f1("Rhythm on cinc2017", trial, strip_cases(trial.data, "cinc2017"), ("af",))
+
+
+def score_chapman(trial: Trial) -> Iterator[Score]:
+    cases = [case for case in strip_cases(trial.data, "chapman") if case.is_main_lead]
+    yield _f1("Rhythm on chapman", trial, (c for c in cases if len(c.during(*CHAPMAN_RHYTHMS))), CHAPMAN_RHYTHMS)
+    with_flutter = (case for case in cases if len(case.during(*CHAPMAN_RHYTHMS, "flutter")))
+    yield _f1("Rhythm on chapman, flutter included", trial, with_flutter, ("af", "flutter", "svt"))
+
+
+def _f1(name: str, trial: Trial, cases: Iterable[Case], rhythms: Sequence[str]) -> Score:
+    results = [(case.name, next(iter(case.truth)), trial.summary(case).rhythm) for case in cases]
+    true, said = Counter(r[1] for r in results), Counter(r[2] for r in results)
+    right = Counter(truth for _, truth, found in results if truth == found)
+    figures = {f"F1 {rhythm}": 2 * right[rhythm] / max(true[rhythm] + said[rhythm], 1) for rhythm in rhythms}
+    wrong = [
+        f"{n}: {truth} called {found}"
+        for n, truth, found in results
+        if truth != found and {truth, found} & set(rhythms)
+    ]
+    return Score(name, {"strips": len(results), **figures}, wrong)
+
+
+def score_vfdb(trial: Trial) -> Iterator[Score]:
+    """Short runs are mostly unlabelled there, so only VF and VT of 30 s or more can be called false."""
+    tally = Tally()
+    for case in trial.holters("vfdb"):
+        summary = trial.summary(case)
+        found, truth = _of(summary, "vt", "vf"), case.during("vt", "vf")
+        urgent = spans.merge(found[spans.lengths(found) >= 30], _of(summary, "vf"))
+        counted = spans.merge(urgent, found[spans.covered_s(truth, *found.T) > 0])
+        tally.add(case.name, counted, truth, summary.duration_s, least_s=30)
+    yield tally.score("VT or VF of 30 s or more on vfdb")
+
+
+def score_noise(trial: Trial) -> Iterator[Score]:
+    """With a part of the noise record that training never used."""
+    noise, random, tally = read_noise(trial.data, "em", training=False), np.random.default_rng(3), Tally()
+    for case in trial.holters("mitdb", "qtdb"):
+        noisy = with_noise(case, noise, 6, random)
+        summary, truth = trial.summary(noisy), _from_labelled_beats(case)
+        false = [
+            (episode.start_s, episode.end_s)
+            for episode in summary.episodes
+            if episode.kind in NOISE_ALARMS
+            and not spans.covered_s(
+                spans.merge(_of(truth, episode.kind, "vf"), case.during(episode.kind)), episode.start_s, episode.end_s
+            )
+        ]
+        tally.add(case.name, np.reshape(false, (-1, 2)), spans.empty(), summary.duration_s)
+    yield tally.score("False VT, VF, pause or AF, with electrode motion at 6 dB for half the time")
+
+
+def score_block(trial: Trial) -> Iterator[Score]:
+    """The databases at hand hold almost no AV block or junctional rhythm, so these are simulated from their beats."""
+    random = np.random.default_rng(4)
+    cases = [case for case in trial.holters("mitdb", "qtdb") if not len(case.during("af", "flutter"))]
+    for name, kind, altered in (
+        ("second-degree block", "av_block", (with_dropped_beats(case, 1) for case in cases)),
+        ("high-grade block", "av_block", (with_dropped_beats(case, 2) for case in cases)),
+        ("third-degree block", "av_block", (with_escape_rhythm(case, random, p_waves=True) for case in cases)),
+        ("junctional rhythm", "junctional", (with_escape_rhythm(case, random, p_waves=False) for case in cases)),
+    ):
+        tally = Tally()
+        for case in (one for one in altered if one.truth):
+            tally.add(case.name, _of(trial.summary(case), kind), case.during(kind), case.recording.duration_s)
+        yield tally.score(f"Simulated {name}")

@@ -1,0 +1,97 @@
+"""Fitting the three rhythm networks: intervals, atrial rhythm, and ventricular waveform."""
+
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPClassifier
+
+from classifier.rhythm.learning.examples import (
+    Examples,
+    FindBeats,
+    atrial_examples,
+    interval_examples,
+    waveform_examples,
+)
+from classifier.rhythm.network import VERSION, VERSION_KEY, standardise
+from classifier.rhythm.supraventricular import with_interval_odds
+from recording.errors import NightbeatError
+
+NEEDED = ("afdb", "nsrdb", "mitdb", "vfdb", "cinc2017", "chapman", "nstdb")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    units: int = 32
+    members: int = 4
+    penalty: float = 0.1
+    """Higher fits the patients seen less closely."""
+    draws: int = 40_000
+    passes: int = 10
+    jitter: float = 0.2
+    """Noise on the standardised features, which stops any one of them from deciding alone."""
+
+
+RECIPES = {"intervals": Recipe(penalty=0.02, jitter=0.1), "atrial": Recipe(), "waveform": Recipe()}
+
+
+def train_rhythm(data: Path, find_beats: FindBeats) -> dict[str, NDArray[Any]]:
+    return fit_networks(gather_examples(data, find_beats))
+
+
+def gather_examples(data: Path, find_beats: FindBeats) -> dict[str, Examples]:
+    if missing := [name for name in NEEDED if not (data / name).is_dir()]:
+        raise NightbeatError(f"the rhythm models need {', '.join(missing)} in {data}")
+    return {
+        "intervals": interval_examples(data),
+        "atrial": atrial_examples(data, find_beats),
+        "waveform": waveform_examples(data),
+    }
+
+
+def fit_networks(examples: dict[str, Examples], without_fold: int = -1) -> dict[str, NDArray[Any]]:
+    parameters = {VERSION_KEY: np.array(VERSION), **fit("intervals", examples["intervals"], without_fold)}
+    atrial = replace(examples["atrial"], features=with_interval_odds(examples["atrial"].features, parameters))
+    return parameters | fit("atrial", atrial, without_fold) | fit("waveform", examples["waveform"], without_fold)
+
+
+def fit(name: str, examples: Examples, without_fold: int) -> dict[str, NDArray[Any]]:
+    """The members' scores are averaged, which makes them one wide network."""
+    recipe, random = RECIPES[name], np.random.default_rng(0)
+    chance = examples.weight * (examples.fold != without_fold)
+    draws = [random.choice(len(chance), recipe.draws, p=chance / chance.sum()) for _ in range(recipe.members)]
+    mean, scale = examples.features[draws[0]].mean(axis=0), examples.features[draws[0]].std(axis=0) + 1e-3
+    hidden, hidden_bias, output, output_bias = zip(
+        *(
+            _fit_member(standardise(examples.features[rows], mean, scale), examples.label[rows], recipe, seed)
+            for seed, rows in enumerate(draws)
+        ),
+        strict=True,
+    )
+    parts = {
+        "mean": mean,
+        "scale": scale,
+        "hidden": np.hstack(hidden),
+        "hidden_bias": np.concatenate(hidden_bias),
+        "output": np.vstack(output) / recipe.members,
+        "output_bias": np.mean(output_bias, axis=0),
+    }
+    return {f"rhythm.{name}.{part}": array.astype(np.float32) for part, array in parts.items()}
+
+
+def _fit_member(features: NDArray[Any], label: NDArray[Any], recipe: Recipe, seed: int) -> list[NDArray[Any]]:
+    features = features + recipe.jitter * np.random.default_rng(seed).standard_normal(features.shape, np.float32)
+    network = MLPClassifier(
+        (recipe.units,), alpha=recipe.penalty, batch_size=512, learning_rate_init=0.003, max_iter=recipe.passes
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # stopping early is part of the recipe
+        network.set_params(random_state=seed).fit(features, label)
+    (hidden, output), (hidden_bias, output_bias) = network.coefs_, network.intercepts_
+    if len(output_bias) == 1:  # scikit-learn scores only the second of two classes
+        output, output_bias = np.pad(output, ((0, 0), (1, 0))), np.pad(output_bias, (1, 0))
+    return [hidden, hidden_bias, output, output_bias]

@@ -1,0 +1,128 @@
+"""VF and VT found from the waveform, where single beats cannot be trusted, and the beats and spans that follow."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from classifier.result import Beats, Episode, Labelled, V
+from classifier.rhythm import spans
+from classifier.rhythm.blocks import FS_HZ, Block
+from classifier.rhythm.network import Parameters, predict
+from classifier.rhythm.spans import Floats, Spans
+from classifier.rhythm.waveform import HOP_S, beat_period, busy_windows, waveform_features
+
+LIKELY, SURE = 0.5, 0.9  # an episode spans the likely hops, and needs a stretch of sure ones
+SURE_HOPS = 4  # fewer finds shorter VF, and takes more artefacts for it
+BREAK_S = 6.0
+SMALLEST_MV = 0.08  # from peak to peak; finer waves cannot be told from asystole
+SMALLEST_SHARE = 0.12  # of the usual swing; the atrial waves in a pause are smaller
+ORGANISED = 0.7  # how exactly the waves of a VT repeat
+FASTEST_VT_BPM = 250.0
+NO_SIGNAL = ("gap", "flat", "lead_off")
+
+
+@dataclass(frozen=True)
+class Hops:
+    """One value a hop, for the part of a block that it owns."""
+
+    probability: Floats
+    match: Floats
+    period_s: Floats
+    peaks_s: Floats
+    """The crests of the waves in likely hops, in the recording's time."""
+
+
+def look_at_waveform(block: Block, parameters: Parameters, *, calibrated: bool) -> Hops:
+    middle_s = (np.arange(int(block.timeline.duration_s / HOP_S + 1e-6)) + 0.5) * HOP_S
+    columns, peaks_s = np.zeros((len(middle_s), 3)), [np.empty(0)]
+    hops, windows = busy_windows(block.trace)
+    large = np.ptp(windows, axis=1) > max(SMALLEST_MV * calibrated, SMALLEST_SHARE * _usual_swing(block.trace))
+    hops, windows = hops[large & (hops < len(middle_s))], windows[large & (hops < len(middle_s))]
+    if len(hops):
+        columns[hops, 0] = predict(parameters, "waveform", waveform_features(windows))[:, 1]
+        columns[hops, 1:] = beat_period(windows)
+    for first, stop in spans.merge(spans.runs(columns[:, 0] > LIKELY), bridge_s=BREAK_S / HOP_S).astype(int).tolist():
+        periods_s = columns[first:stop, 2]
+        peaks_s.append(_crests(block.trace, first * HOP_S, stop * HOP_S, float(np.median(periods_s[periods_s > 0]))))
+    crests_s = np.concatenate(peaks_s)
+    probability, match, period_s = columns[block.owns(middle_s)].T
+    return Hops(probability, match, period_s, crests_s[block.owns(crests_s)] + block.start_s)
+
+
+def _usual_swing(trace: Floats) -> float:
+    size = round(HOP_S * FS_HZ)
+    swings = np.ptp(trace[: len(trace) // size * size].reshape(-1, size)[::5], axis=1)
+    return float(np.median(swings)) if len(swings) else 0.0
+
+
+def _crests(trace: Floats, start_s: float, end_s: float, period_s: float) -> Floats:
+    part, reach = trace[round(start_s * FS_HZ) : round(end_s * FS_HZ)], round(0.6 * period_s * FS_HZ)
+    part = part if np.mean(part**3) > 0 else -part
+    highest = sliding_window_view(np.pad(part, reach, mode="edge"), 2 * reach + 1).argmax(axis=1) == reach
+    return start_s + np.flatnonzero(highest) / FS_HZ
+
+
+def apply_waveform(labelled: Labelled, parts: list[Hops]) -> tuple[Labelled, Floats, Spans]:
+    """The beats and unreadable spans as the waveform corrects them; VF, with its confidence; and VT."""
+    hops = Hops(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    no_signal = spans.of_episodes(e for e in labelled.unreadable if e.detail in NO_SIGNAL)
+    fibrillation, tachycardia = (spans.subtract(found * HOP_S, no_signal) for found in _episodes(hops))
+    if not len(fibrillation) + len(tachycardia):
+        return labelled, np.empty((0, 3)), tachycardia
+    beats = labelled.beats
+    for start_s, end_s in tachycardia.tolist():
+        beats = _as_tachycardia(beats, start_s, end_s, hops)
+    unreadable = _without(labelled.unreadable, spans.merge(fibrillation, tachycardia))
+    confidence = [_over(hops.probability, *row).mean() for row in fibrillation.tolist()]
+    return (
+        replace(labelled, beats=beats, unreadable=unreadable),
+        np.column_stack([fibrillation, confidence]),
+        tachycardia,
+    )
+
+
+def _over(values: Floats, start_s: float, end_s: float) -> Floats:
+    return values[int(start_s // HOP_S) : int(np.ceil(end_s / HOP_S))]
+
+
+def _episodes(hops: Hops) -> tuple[Spans, Spans]:
+    """VF and VT, in hops."""
+    sure = np.convolve(np.r_[hops.probability, 0], np.ones(SURE_HOPS))[SURE_HOPS - 1 :] > SURE * SURE_HOPS
+    organised = (hops.match > ORGANISED) & (hops.period_s * FASTEST_VT_BPM > 60)
+    fibrillation, tachycardia = [spans.empty()], [spans.empty()]
+    for first, stop in (
+        spans.merge(spans.runs(hops.probability > LIKELY), bridge_s=BREAK_S / HOP_S).astype(int).tolist()
+    ):
+        if sure[first:stop].any():
+            parts = np.array_split(organised[first:stop], max(1, (stop - first) // 15))
+            is_vt = np.concatenate([np.full(len(part), part.mean() >= 0.5) for part in parts])
+            fibrillation.append(first + spans.runs(~is_vt))
+            tachycardia.append(first + spans.runs(is_vt))
+    return spans.merge(*fibrillation), spans.merge(*tachycardia)
+
+
+def _as_tachycardia(beats: Beats, start_s: float, end_s: float, hops: Hops) -> Beats:
+    """The detector's beats stay, as ventricular, if they keep the waveform's pace; else its crests are the beats."""
+    first, stop = np.searchsorted(beats.time_s, [start_s, end_s])
+    crests_s = hops.peaks_s[slice(*np.searchsorted(hops.peaks_s, [start_s, end_s]))]
+    rr_s = np.diff(np.r_[start_s, beats.time_s[first:stop], end_s])
+    confidence = float(_over(hops.probability, start_s, end_s).mean())
+    if abs(stop - first - len(crests_s)) <= 0.1 * len(crests_s) and rr_s.max() < 1.5:
+        label, sureness = beats.label.copy(), beats.confidence.copy()
+        changed = first + np.flatnonzero((label[first:stop] != V) & (rr_s[:-1] < 1.3 * np.median(rr_s)))
+        label[changed], sureness[changed] = V, confidence
+        return replace(beats, label=label, confidence=sureness)
+    outside = (beats.time_s < start_s - 0.15) | (beats.time_s > end_s + 0.15)
+    return beats.select(outside).merged(Beats.at(crests_s, V, confidence))
+
+
+def _without(unreadable: tuple[Episode, ...], read: Spans) -> tuple[Episode, ...]:
+    kept = []
+    for episode in unreadable:
+        if spans.covered_s(read, episode.start_s, episode.end_s) > 0:
+            parts = spans.subtract(spans.of_episodes([episode]), read).tolist()
+            kept += [replace(episode, start_s=start_s, end_s=end_s) for start_s, end_s in parts]
+        else:
+            kept.append(episode)
+    return tuple(kept)
