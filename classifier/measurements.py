@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class LeadMeasurements:
+    """Signed, from the level before the QRS: Q and S are negative, and 0 where the complex has none."""
+
     p_mv: float | None = None
     q_mv: float | None = None
     r_mv: float | None = None
     s_mv: float | None = None
     t_mv: float | None = None
     st_mv: float | None = None
+    """At the J point."""
     rs_ratio: float | None = None
 
 
@@ -28,3 +31,11 @@ class Measurements:
     t_axis_deg: float | None = None
     qrs_t_angle_deg: float | None = None
     leads: dict[str, LeadMeasurements] = field(default_factory=dict)
+    qrs_typical_ms: float | None = None
+    """The QRS in the median lead, by which width is judged. `qrs_ms` spans all leads, so it is longer."""
+    rr_ms: float | None = None
+    """Where the beats were measured."""
+    sex: str | None = None
+    """Whose usual ranges the values were held against."""
+    warnings: tuple[str, ...] = ()
+    """What the recording does not allow to be measured, and why."""

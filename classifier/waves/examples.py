@@ -32,7 +32,7 @@ class Examples:
         """Windows, and the positions of their landmarks in them."""
         rows = np.searchsorted(self._cumulative[:-1], self._rng.random(count))
         traces, landmarks = self._traces[rows], self._landmarks[rows]
-        for row in np.flatnonzero(self._chance(count, 0.25) & np.isfinite(landmarks).all(axis=1)):
+        for row in np.flatnonzero(self._chance(count, 0.3) & np.isfinite(landmarks).all(axis=1)):
             traces[row] = self._rebuilt(traces[row], landmarks[row])
         windows, landmarks = self._warped(traces, landmarks)
         windows = self._filtered(self._noisy(windows))
@@ -56,11 +56,24 @@ class Examples:
         landmarks[P_WAVE] += shift
         beat = ventricular + np.roll(atrial, shift) * rng.uniform(0.7, 1.6) * rng.choice((1, 1, 1, -1))
         rr = (t_end - landmarks[0]) + rng.uniform(-15, 50)
-        if rng.random() < 0.3:
+        background = np.zeros_like(trace)
+        if rng.random() < 0.45:
             beat, landmarks[P_WAVE] = ventricular, ABSENT
-            rr = (t_end - qrs_on) + rng.uniform(-3, 90)
+            rr = (t_end - qrs_on) + rng.uniform(-3, 110)
+            if rng.random() < 0.65:
+                background = self._fibrillation() * np.ptp(atrial) * rng.uniform(0.1, 0.45)
         others = np.rint(rr * np.array([-2, -1, 0, 1, 2]) * rng.uniform(0.97, 1.05, 5))
-        return np.sum([np.interp(_STORED - other, _STORED, beat) for other in others], axis=0, dtype=np.float32)
+        return background + np.sum([np.interp(_STORED - other, _STORED, beat) for other in others], axis=0)
+
+    def _fibrillation(self) -> Floats:
+        """A sawtooth that wavers in rate and height: flutter when it wavers little, fibrillation when much."""
+        rng, knots = self._rng, _STORED[::32]
+        waver = rng.uniform(0, 0.4)
+        rate, height = (np.interp(_STORED, knots, 1 + rng.normal(0, waver, len(knots))) for _ in range(2))
+        phase = 2 * np.pi * (rng.random() + np.cumsum(rate) * rng.uniform(4, 8) / RATE_HZ)
+        return (height * (np.sin(phase) + rng.uniform(0, 0.5) * np.sin(2 * phase + rng.uniform(0, 7)))).astype(
+            np.float32
+        )
 
     def _warped(self, traces: Floats, landmarks: Positions) -> tuple[Floats, Positions]:
         """Stretch the QRS, what precedes it and what follows it, and miss its peak as a detector might."""

@@ -11,7 +11,7 @@ from classifier.waves.network import LANDMARKS, LAYERS, WIDTHS, Weights, forward
 from classifier.waves.windows import LENGTH, Floats, network_input
 from recording.errors import NightbeatError
 
-STEPS = 8000
+STEPS = 4000
 _BATCH = 48
 _MATRIX_RATE = 0.02
 _BIAS_RATE = 0.004

@@ -1,0 +1,135 @@
+"""The usual beat of a bounded sample of ten-second strips, in every lead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from classifier.result import Beats, N, S
+from classifier.twelve_lead.leads import LeadSet
+from classifier.waves.windows import ANCHOR, LENGTH, RATE_HZ, Floats
+
+STRIP_S = 10.0
+MOST_STRIPS = 24  # more strips cover a day more evenly, and each is one more read
+BEFORE_S, AFTER_S = ANCHOR / RATE_HZ, (LENGTH - ANCHOR) / RATE_HZ
+
+_SLACK_S = 0.06  # how far from the same point of the complex a detector may have put two beats
+_QRS_S = 0.08
+_WHOLE_S = (0.25, 0.4)  # before and after a beat, which must be recorded for the beat to count
+_LEVEL_S = (0.12, 0.05)  # before a beat, where its level is taken
+_ALIKE = 0.8  # correlation with the usual QRS; a higher bar keeps ectopic beats out, and noisy ones too
+_LONGEST_RR_S = 3.0
+
+
+@dataclass(frozen=True)
+class Strip:
+    start_s: float
+    end_s: float
+    rr_s: float | None
+    beats: Floats
+    """(beats, leads, samples), aligned and levelled, with the QRS at BEFORE_S."""
+    median: Floats
+    """(leads, samples). A lead that is missing or flat is all zero."""
+
+
+def conducted_beats(beats: Beats) -> NDArray[np.bool_]:
+    return np.isin(beats.label, (N, S)) & ~beats.paced
+
+
+def usual_beats(beats: Beats) -> NDArray[np.bool_]:
+    """The conducted beats, or all where those are few; and of these the normal ones, if they are most."""
+    conducted = conducted_beats(beats)
+    pool = conducted if conducted.sum() >= max(2, len(beats) / 5) else np.ones(len(beats), np.bool_)
+    normal = pool & (beats.label == N)
+    return normal if normal.sum() > pool.sum() / 2 else pool
+
+
+def sample_strips(leads: LeadSet, beats: Beats) -> list[Strip]:
+    duration_s = leads.recording.duration_s
+    usual_s = beats.time_s[usual_beats(beats)]
+    length_s = duration_s if duration_s < 2 * STRIP_S else STRIP_S
+    numbers, counts = np.unique(usual_s // max(length_s, 1e-3), return_counts=True)
+    numbers = numbers[counts >= min(3, counts.max(initial=0))]
+    chosen = numbers[np.linspace(0, len(numbers) - 1, min(len(numbers), MOST_STRIPS)).round().astype(int)]
+    strips = (_strip(leads, beats.time_s, usual_s, number * length_s, (number + 1) * length_s) for number in chosen)
+    return [strip for strip in strips if strip is not None]
+
+
+def _strip(
+    leads: LeadSet, all_s: NDArray[np.float64], usual_s: NDArray[np.float64], start_s: float, end_s: float
+) -> Strip | None:
+    fs_hz = leads.recording.fs_hz
+    first = round((start_s - BEFORE_S - 3 * _SLACK_S) * fs_hz) - 2
+    mv = leads.millivolts(first, round((end_s + AFTER_S + 3 * _SLACK_S) * fs_hz) + 2)
+    at = np.rint(_between(usual_s, start_s, end_s) * fs_hz).astype(np.intp) - first
+    whole = np.isfinite(mv[:, at[:, None] + _offsets(*_WHOLE_S, fs_hz)]).all(axis=2)
+    present = whole.sum(axis=1) >= max(whole.sum(axis=1).max() / 2, 1)
+    at = at[whole[present].all(axis=0)]
+    if not present.any() or not len(at):
+        return None
+    mv = np.stack([_bridged(lead) if there else np.zeros_like(lead) for lead, there in zip(mv, present, strict=True)])
+    at = _aligned(mv, at, fs_hz)
+    cut = _levelled(mv, at, fs_hz)[:, at[:, None] + _offsets(BEFORE_S, AFTER_S, fs_hz)].transpose(1, 0, 2)
+    cut = _without_hum(cut, fs_hz)
+    rr_s = np.diff(_between(all_s, start_s, end_s))
+    rr_s = rr_s[rr_s < min(_LONGEST_RR_S, 1.8 * np.median(rr_s))] if len(rr_s) else rr_s
+    mean_rr_s = float(rr_s.mean()) if len(rr_s) else None
+    return Strip(start_s, min(end_s, leads.recording.duration_s), mean_rr_s, cut, _middle(cut))
+
+
+def _between(times_s: NDArray[np.float64], start_s: float, end_s: float) -> NDArray[np.float64]:
+    return times_s[slice(*np.searchsorted(times_s, (start_s, end_s)))]
+
+
+def _offsets(before_s: float, after_s: float, fs_hz: float) -> NDArray[np.intp]:
+    return np.arange(-round(before_s * fs_hz), round(after_s * fs_hz) + 1)
+
+
+def _bridged(lead: Floats) -> Floats:
+    known = np.isfinite(lead)
+    return lead if known.all() else np.interp(np.arange(len(lead)), np.flatnonzero(known), lead[known]).astype("f4")
+
+
+def _middle(beats: Floats) -> Floats:
+    """The mean of the middle half: as deaf to an odd beat as the median, and smoother."""
+    quarter = (len(beats) + 1) // 4
+    return np.sort(beats, axis=0)[quarter : len(beats) - quarter].mean(axis=0)
+
+
+def _aligned(mv: Floats, at: NDArray[np.intp], fs_hz: float) -> NDArray[np.intp]:
+    """The beats that look like the most typical one, each moved onto the middle of its QRS."""
+    qrs, shifts = _offsets(_QRS_S, _QRS_S, fs_hz), _offsets(_SLACK_S, _SLACK_S, fs_hz)
+    shapes = _unit_shapes(mv, at, qrs)
+    typical = at[np.median(np.einsum("als,bls->ab", shapes, shapes), axis=1).argmax()]
+    around = _offsets(_SLACK_S + 0.03, _SLACK_S + 0.03, fs_hz)
+    step = max(round(0.006 * fs_hz), 1)
+    energy = ((mv[:, typical + around + step] - mv[:, typical + around - step]) ** 2).sum(axis=0)
+    typical += round(float(energy @ around / max(energy.sum(), 1e-12)))
+    template = _unit_shapes(mv, np.array([typical]), qrs)[0]
+    reach = mv[:, at[:, None] + np.arange(qrs[0] + shifts[0], qrs[-1] + shifts[-1] + 1)]
+    slid = np.lib.stride_tricks.sliding_window_view(reach, len(qrs), axis=2)
+    at = at + shifts[np.einsum("lbks,ls->bk", slid, template).argmax(axis=1)]
+    likeness = np.einsum("bls,ls->b", _unit_shapes(mv, at, qrs), template)
+    return at[likeness >= min(_ALIKE, np.median(likeness))]
+
+
+def _unit_shapes(mv: Floats, at: NDArray[np.intp], offsets: NDArray[np.intp]) -> Floats:
+    shapes = mv[:, at[:, None] + offsets].transpose(1, 0, 2)
+    shapes -= shapes.mean(axis=2, keepdims=True)
+    return shapes / np.maximum(np.linalg.norm(shapes, axis=(1, 2), keepdims=True), np.float32(1e-9))
+
+
+def _levelled(mv: Floats, at: NDArray[np.intp], fs_hz: float) -> Floats:
+    """Without wander: a line through the same moment of each beat is taken away. Unlike a filter, it bends no ST."""
+    offsets = _offsets(_LEVEL_S[0], -_LEVEL_S[1], fs_hz)
+    levels, samples = mv[:, at[:, None] + offsets].mean(axis=2), np.arange(mv.shape[1])
+    return mv - np.array([np.interp(samples, at + offsets.mean(), level) for level in levels], np.float32)
+
+
+def _without_hum(beats: Floats, fs_hz: float) -> Floats:
+    mains_hz = [hz for hz in (50, 60) if hz < 0.49 * fs_hz]
+    if not mains_hz:
+        return beats
+    phases = 2 * np.pi * np.outer(np.arange(beats.shape[2]) / fs_hz, mains_hz)
+    basis = np.linalg.qr(np.hstack([np.sin(phases), np.cos(phases)]))[0].astype(np.float32)
+    return beats - (beats @ basis) @ basis.T

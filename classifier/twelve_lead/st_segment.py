@@ -1,0 +1,72 @@
+"""ST elevation and depression, with their territory."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from classifier.result import Finding
+from classifier.twelve_lead.leads import CHEST, TWELVE
+from classifier.twelve_lead.picture import Picture
+
+TERRITORIES = {
+    "inferior": ("II", "III", "aVF"),
+    "anterior": ("V1", "V2", "V3", "V4"),
+    "lateral": ("I", "aVL", "V5", "V6"),
+}
+_NEIGHBOURS = (("II", "aVF"), ("aVF", "III"), ("II", "III"), ("I", "aVL"), *pairwise(CHEST))
+
+# A deep QRS lifts the ST segment after it, in bundle branch block, pacing and hypertrophy. Up to this share of its
+# depth the lift is put down to that (as in Smith's modified Sgarbossa rule, for the wide QRS).
+_SECONDARY_SHARE = {"wide": 0.25, "narrow": 0.15}
+_FAST_RR_MS = 430  # at 140 bpm and over, flutter waves and the next P wave fall on the J point or on the level
+
+
+def st_findings(picture: Picture) -> Iterator[Finding]:
+    standard = [lead for lead in TWELVE if lead != "aVR"]
+    raised, lowered = picture.leads_above("st_mv", standard), picture.leads_below("st_mv", standard)
+    if not picture.twelve_leads:
+        yield from _in_few_leads(picture)
+        return
+    if leads := _with_a_neighbour(raised):
+        yield _elevation(picture, leads)
+    if leads := _with_a_neighbour(lowered):
+        reason = f"At the J point: {picture.listed('st_mv', leads)}. The limit is -0.1 mV in two neighbouring leads."
+        yield Finding("st_depression", f"ST depression, {territory(leads)}", "info", reason)
+
+
+def territory(leads: list[str]) -> str:
+    """Those that hold two of the leads, or else every one that they touch."""
+    counts = {name: len(set(members) & set(leads)) for name, members in TERRITORIES.items()}
+    return " and ".join(name for name, count in counts.items() if count >= min(2, max(counts.values())))
+
+
+def _with_a_neighbour(leads: list[str]) -> list[str]:
+    paired = {lead for pair in _NEIGHBOURS if set(pair) <= set(leads) for lead in pair}
+    return [lead for lead in leads if lead in paired]
+
+
+def _elevation(picture: Picture, leads: list[str]) -> Finding:
+    reason = (
+        f"At the J point: {picture.listed('st_mv', leads)}. The limit is 0.1 mV "
+        f"({0.15 if picture.measurements.sex == 'female' else 0.2} in V2 and V3) in two neighbouring leads."
+    )
+    share = _SECONDARY_SHARE["wide" if picture.high("qrs_typical_ms") or not picture.conducted else "narrow"]
+    primary = _with_a_neighbour([one for one in leads if picture.value("st_mv", one) > share * picture.depth_mv(one)])
+    if not primary:
+        reason += " It is small beside the deep QRS before it, as in bundle branch block, pacing or hypertrophy."
+        return Finding("st_elevation_secondary", f"ST elevation after a deep QRS, {territory(leads)}", "info", reason)
+    doubtful = (picture.measurements.rr_ms or 1000) <= _FAST_RR_MS
+    if doubtful:
+        reason += " At this rate, atrial waves can mimic it."
+    return Finding("st_elevation", f"ST elevation, {territory(primary)}", "review" if doubtful else "urgent", reason)
+
+
+def _in_few_leads(picture: Picture) -> Iterator[Finding]:
+    """Electrodes of a monitor stand anywhere, so this has no territory and alarms nobody."""
+    names = picture.measurements.leads
+    for code, text, leads in (
+        ("st_elevation", "ST elevation", picture.leads_above("st_mv", names)),
+        ("st_depression", "ST depression", picture.leads_below("st_mv", names)),
+    ):
+        if leads:
+            reason = f"At the J point: {picture.listed('st_mv', leads)}. Only a 12-lead ECG can confirm it."
+            yield Finding(code, f"{text} in {', '.join(leads)}", "info", reason)
