@@ -1,0 +1,69 @@
+"""This patient's configuration, as the clinic wrote it."""
+
+import ssl
+import tomllib
+from dataclasses import dataclass, field, fields
+from zoneinfo import ZoneInfo
+
+from recording.errors import NightbeatError
+from recording.packet import FASTEST_HZ, SLOWEST_HZ
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Config:
+    device: str
+    host: str
+    port: int
+    user: str
+    password: str = field(repr=False)
+    timezone: str
+    ca_pem: str = field(repr=False)
+    serial_port: str = ""
+    """Empty: search the USB ports."""
+    baud: int = 0
+    """Zero: try the usual rates."""
+    fs_hz: float = 0.0
+    """Of a sketch that prints a number a line. Zero: measure it."""
+    page_port: int = 8737
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def tls(self) -> ssl.SSLContext:
+        """Trusts the clinic's own authority and no other."""
+        return ssl.create_default_context(cadata=self.ca_pem)
+
+
+def parse_config(text: str) -> Config:
+    try:
+        values = tomllib.loads(text.removeprefix("\ufeff"))
+    except tomllib.TOMLDecodeError as error:
+        raise NightbeatError(f"the configuration is not valid TOML: {error}") from error
+    if values.get("version", VERSION) != VERSION:
+        raise NightbeatError(f"the configuration has version {values['version']}; download the agent again")
+    known = {}
+    for item in fields(Config):
+        value = values.get(item.name, getattr(Config, item.name, None))
+        if type(value) is not item.type and (type(value), item.type) != (int, float):
+            raise NightbeatError(f"the configuration's `{item.name}` is missing or of the wrong type")
+        known[item.name] = value
+    return _checked(Config(**known))  # type: ignore[arg-type]
+
+
+def _checked(config: Config) -> Config:
+    try:
+        ZoneInfo(config.timezone)
+    except (KeyError, ValueError, OSError) as error:
+        raise NightbeatError(f"the configuration's time zone {config.timezone!r} is unknown") from error
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=config.ca_pem)
+    except (ssl.SSLError, ValueError, TypeError) as error:
+        raise NightbeatError("the configuration's `ca_pem` is not a certificate") from error
+    if not (0 < config.port < 65536 and 0 <= config.page_port < 65536):
+        raise NightbeatError("the configuration's ports must be from 1 to 65535")
+    if config.fs_hz and not SLOWEST_HZ <= config.fs_hz <= FASTEST_HZ:
+        raise NightbeatError(f"the configuration's `fs_hz` must be from {SLOWEST_HZ} to {FASTEST_HZ}")
+    return config

@@ -1,0 +1,89 @@
+"""From serial bytes to this recorder's packets: XBee transparent mode, API modes 1 and 2, or a number a line."""
+
+import re
+from collections.abc import Iterator
+
+from patient_agent.number_lines import NumberLines
+from recording.packet import UNNAMED, Packet, PacketFinder, device_id
+
+RECONSIDER_S = 3  # after this long without a packet, every mode is tried again
+MOST_SENDERS = 16
+LONGEST_FRAME = 300
+_RECEIVE_FRAMES = {0x80: (9, 11), 0x81: (3, 5), 0x90: (9, 12), 0x91: (9, 18)}  # where the address ends, the data start
+_ESCAPE = re.compile(b"\x7d(.)", re.DOTALL)
+
+
+class ApiFrames:
+    """A packet may be split over frames, and frames of several senders may alternate."""
+
+    def __init__(self, escaped: bool) -> None:
+        self._escaped, self._rest, self._half_escape = escaped, b"", b""
+        self._senders: dict[bytes, PacketFinder] = {}
+
+    def feed(self, data: bytes) -> Iterator[Packet]:
+        for frame in self.frames(data):
+            if frame[0] in _RECEIVE_FRAMES:
+                address_end, start = _RECEIVE_FRAMES[frame[0]]
+                if len(self._senders) > MOST_SENDERS:
+                    self._senders.clear()
+                yield from self._senders.setdefault(frame[1:address_end], PacketFinder()).feed(frame[start:])
+
+    def frames(self, data: bytes) -> Iterator[bytes]:
+        data, at = self._rest + (self._unescaped(data) if self._escaped else data), 0
+        while (start := data.find(0x7E, at)) >= 0 and start + 3 <= len(data):
+            size = int.from_bytes(data[start + 1 : start + 3])
+            end, plausible = start + size + 4, 0 < size <= LONGEST_FRAME
+            if plausible and end > len(data):
+                break
+            if plausible and sum(data[start + 3 : end]) & 0xFF == 0xFF:
+                yield data[start + 3 : end - 1]
+                at = end
+            else:
+                at = start + 1
+        self._rest = data[start:] if start >= 0 else b""
+
+    def _unescaped(self, data: bytes) -> bytes:
+        data = self._half_escape + data
+        self._half_escape = b"\x7d" if data.endswith(b"\x7d") else b""
+        return _ESCAPE.sub(lambda match: bytes([match[1][0] ^ 0x20]), data.removesuffix(b"\x7d"))
+
+
+class Radio:
+    def __init__(self, serial: str, line_fs_hz: float = 0.0) -> None:
+        self._own = device_id(serial)
+        self._accepted = {self._own, UNNAMED}
+        self._plain = PacketFinder()
+        # Some packets show through in the wrong mode too, so all are read until one is clearly ahead.
+        self._modes: list[ApiFrames | PacketFinder] = [ApiFrames(True), ApiFrames(False), self._plain]
+        self._lines = NumberLines(line_fs_hz)
+        self._scores = [0] * len(self._modes)
+        self._settled: ApiFrames | PacketFinder | None = None
+        self._heard_s = 0.0
+        self.other_device = False
+
+    @property
+    def newer_version(self) -> bool:
+        return self._plain.newer_version
+
+    def feed(self, data: bytes, now_s: float) -> list[Packet]:
+        if self._settled and abs(now_s - self._heard_s) > RECONSIDER_S:
+            self._settled, self._scores = None, [0] * len(self._modes)
+        packets = list(self._settled.feed(data)) if self._settled else self._try_all(data, now_s)
+        own = []
+        for packet in packets:
+            self._heard_s = now_s
+            if packet.device_id == self._own:
+                self._accepted.discard(UNNAMED)
+            if packet.device_id in self._accepted:
+                own.append(packet)
+            else:
+                self.other_device = True
+        return own
+
+    def _try_all(self, data: bytes, now_s: float) -> list[Packet]:
+        found = [list(mode.feed(data)) for mode in self._modes]
+        self._scores = [score + len(packets) for score, packets in zip(self._scores, found, strict=True)]
+        leader, runner_up = sorted(self._scores, reverse=True)[:2]
+        if leader - runner_up > 20:
+            self._settled = self._modes[self._scores.index(leader)]
+        return max(found, key=len) or self._lines.feed(data, now_s)

@@ -1,0 +1,83 @@
+"""Sending files over verified FTPS. A file is let go only for a receipt that names its SHA-256."""
+
+import ftplib
+import hashlib
+import json
+import ssl
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from patient_agent import spool
+from patient_agent.config import Config
+from recording.errors import NightbeatError
+
+TIMEOUT_S = 60
+
+
+class UploadError(NightbeatError):
+    """Nothing is lost; try again later."""
+
+
+@contextmanager
+def connected(config: Config) -> Iterator[ftplib.FTP_TLS]:
+    try:
+        with closing(ftplib.FTP_TLS(context=config.tls(), timeout=TIMEOUT_S)) as ftp:
+            ftp.connect(config.host, config.port)
+            ftp.login(config.user, config.password)
+            ftp.prot_p()
+            ftp.voidcmd("TYPE I")
+            yield ftp
+    except ssl.SSLCertVerificationError as error:
+        raise UploadError(f"the server's certificate is not trusted ({error.verify_message})") from error
+    except ftplib.Error as error:
+        if str(error).startswith("530"):
+            raise UploadError("the clinic refused this device's login; ask the clinic for a new download") from error
+        raise UploadError(f"the clinic's server answered: {error}") from error
+    except (OSError, EOFError, UnicodeError) as error:
+        raise UploadError(f"the clinic cannot be reached at {config.host}:{config.port} ({error})") from error
+
+
+def send_status(ftp: ftplib.FTP, status: Mapping[str, object]) -> None:
+    ftp.voidcmd(f"SITE STATUS {json.dumps({'version': 1, **status})}")
+
+
+def send_file(ftp: ftplib.FTP, path: Path) -> None:
+    with path.open("rb") as file:
+        sha256, size = hashlib.file_digest(file, "sha256").hexdigest(), path.stat().st_size
+        commit = f"SITE COMMIT {path.name} {size} {sha256}"
+        held = _size_held(ftp, path.name)
+        done = held is None and _has_receipt(ftp, commit)  # the last receipt may have been lost on its way
+        for offset in (held if held and held <= size else 0, 0):
+            if not done:
+                file.seek(offset)
+                ftp.storbinary(f"STOR {path.name}.part", file, 1 << 16, rest=offset or None)
+                done = _has_receipt(ftp, commit)
+    if not done:
+        raise UploadError(f"the clinic gave no receipt for {path.name}")
+    spool.retire(path)
+
+
+def send_waiting(config: Config, folder: Path) -> list[str]:
+    """Every finished file in the folder, now. Returns their names."""
+    paths = spool.waiting(folder)
+    with connected(config) as ftp:
+        for path in paths:
+            send_file(ftp, path)
+    return [path.name for path in paths]
+
+
+def _size_held(ftp: ftplib.FTP, name: str) -> int | None:
+    try:
+        return ftp.size(f"{name}.part")
+    except ftplib.error_perm:
+        return None
+
+
+def _has_receipt(ftp: ftplib.FTP, commit: str) -> bool:
+    try:
+        return ftp.sendcmd(commit).split() == ["200", "RECEIPT", "1", commit.split()[-1]]
+    except ftplib.error_perm as error:
+        if str(error).startswith(("550", "551")):
+            return False
+        raise
