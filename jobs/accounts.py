@@ -48,7 +48,7 @@ def check_role(session: Session, role: str, patient_id: int | None) -> tuple[str
     return role, patient_id
 
 
-def set_contact(user: User, name: str, email: str, phone: str) -> None:
+def _set_contact(user: User, name: str, email: str, phone: str) -> None:
     user.name = " ".join(name.split()) or user.username
     if len(user.name) > 255:
         raise NightbeatError(f"the name has {len(user.name)} characters; the limit is 255")
@@ -65,7 +65,7 @@ def draft_user(clinic: Clinic, username: str, password: str, name: str, email: s
         if users.find_user(session, username):
             raise NightbeatError(f"the username {username} is taken")
     user = User(username=username, password_hash=hash_password(password, username), created_at=clinic.now())
-    set_contact(user, name, email, phone)
+    _set_contact(user, name, email, phone)
     return user
 
 
@@ -97,6 +97,15 @@ def set_password(clinic: Clinic, username: str, password: str, actor: str = COMM
         user.password_hash = password_hash
         users.end_logins(session, user)
         note_change(clinic, session, actor, "password_changed", user)
+
+
+def change_contact(clinic: Clinic, username: str, name: str, email: str, phone: str, actor: str) -> None:
+    with clinic.db.write() as session:
+        user = users.user_named(session, username)
+        before = (user.name, user.email, user.phone)
+        _set_contact(user, name, email, phone)
+        if (user.name, user.email, user.phone) != before:
+            note_change(clinic, session, actor, "profile_changed", user)
 
 
 def set_role(clinic: Clinic, username: str, role: str, patient_id: int | None, actor: str = COMMAND_LINE) -> None:

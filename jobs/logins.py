@@ -1,6 +1,7 @@
 """Proving who someone is: passwords, one-time codes and logins."""
 
 import hashlib
+import re
 import secrets
 from datetime import timedelta
 from functools import cache
@@ -14,6 +15,7 @@ from recording.errors import NightbeatError
 from warehouse import audit, users
 from warehouse.tables.users import Login, User
 
+TOTP_SECRET = re.compile(r"[A-Z2-7]{32}")
 TOUCH_EVERY = timedelta(seconds=30)  # more often makes the idle time-out more exact, and costs more writes
 
 

@@ -13,7 +13,8 @@ from werkzeug.routing import IntegerConverter
 
 import portal
 from jobs.clinic import Clinic
-from portal import access, context, errors, filters, gate, navigation
+from portal import access, context, errors, filters, forms, gate, navigation
+from warehouse.tables.users import ROLE_NAMES
 
 FORM_BYTES = 1_000_000
 
@@ -83,6 +84,10 @@ def _prepare_templates(app: Flask, clinic: Clinic) -> None:
         home_url=navigation.home_url,
         icon=filters.icon,
         badge=filters.badge,
+        zip=zip,
+        page_rows=forms.PAGE_ROWS,
+        periods=forms.PERIODS,
+        role_names=ROLE_NAMES,
     )
 
 

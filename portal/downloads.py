@@ -3,10 +3,24 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 from flask import Response, send_file
 
+from recording.errors import NightbeatError
+
+MOST_ROWS = 50_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+Row = TypeVar("Row")
+
+
+def checked_size(rows: list[Row]) -> list[Row]:
+    """A list that is cut short must not pass for the whole."""
+    if len(rows) > MOST_ROWS:
+        raise NightbeatError(f"that is more than {MOST_ROWS:,} rows; choose a shorter period")
+    return rows
 
 
 def _as_text(cell: object) -> object:

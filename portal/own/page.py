@@ -1,0 +1,42 @@
+"""A patient's own page. It leads with whether ECG arrives and what a clinician has signed."""
+
+from flask import flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from jobs import patients
+from portal import forms
+from portal.access import PATIENT, allow
+from portal.context import current_clinic, load_patient, visitor
+from portal.own import blueprint
+from portal.patients.calendar import load_calendar
+from warehouse import register, search
+
+
+@blueprint.get("/me")
+@allow(PATIENT)
+def index() -> str:
+    clinic, (page, rows) = current_clinic(), forms.page()
+    with clinic.db.read() as session:
+        patient = load_patient(session, visitor.patient_id or 0)
+        today = patients.local_today(clinic, patient)
+        signed = search.RecordingFilter(patient_id=patient.id, verdict=search.SIGNED)
+        return render_template(
+            "own/index.html",
+            patient=patient,
+            calendar=load_calendar(clinic, session, patient, forms.optional_date("until", "the last day") or today),
+            latest=register.latest_recordings(session, [patient]).get(patient.id),
+            devices=register.devices_held(session, [patient])[patient.id],
+            reports=search.find_recordings(session, signed, rows),
+            page=page,
+        )
+
+
+@blueprint.post("/me/reminders")
+@allow(PATIENT)
+def set_reminders() -> ResponseReturnValue:
+    wanted = "wants_reminders" in request.form
+    with current_clinic().db.write() as session:
+        patient = load_patient(session, visitor.patient_id or 0)
+        patients.change_patient(current_clinic(), session, patient, {"wants_reminders": wanted}, visitor.actor)
+    flash(f"Reminders are {'on' if wanted else 'off'}.", "success")
+    return redirect(url_for("own.index"))

@@ -1,0 +1,66 @@
+"""A patient at a glance: who they are, a calendar of their days, and trends."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+from flask import render_template
+
+from jobs.clinic import Clinic
+from jobs.patients import RISK_FACTORS, local_today
+from portal import forms
+from portal.access import STAFF, allow
+from portal.charts import DayChart, Point
+from portal.context import current_clinic, load_patient
+from portal.patients import blueprint
+from portal.patients.calendar import load_calendar
+from warehouse import register
+from warehouse.database import Session
+from warehouse.periods import patient_period
+from warehouse.tables.patients import Patient
+from warehouse.tables.recordings import StoredRecording
+
+
+@blueprint.get("/patients/<int:patient_id>")
+@allow(*STAFF)
+def show(patient_id: int) -> str:
+    clinic, days = current_clinic(), forms.period_days()
+    with clinic.db.read() as session:
+        patient = load_patient(session, patient_id)
+        latest = register.latest_recordings(session, [patient]).get(patient.id)
+        today = local_today(clinic, patient)
+        usual_end = latest.date if latest and patient.archived_at else today
+        last = min(forms.optional_date("until", "the last day") or usual_end, today)
+        return render_template(
+            "patients/show.html",
+            patient=patient,
+            latest=latest,
+            calendar=load_calendar(clinic, session, patient, last),
+            charts=_trends(clinic, session, patient, last - timedelta(days - 1), last),
+            days=days,
+            devices=register.devices_held(session, [patient])[patient.id],
+            vitals=register.vitals(session, patient)[:1],
+            risk_factors=RISK_FACTORS,
+        )
+
+
+def _trends(clinic: Clinic, session: Session, patient: Patient, first: date, last: date) -> list[DayChart]:
+    """From each date's longest readable recording. An unreadable day is left out, since its noughts mean nothing."""
+    readable = [s for s in patient_period(session, patient.id, first, last)[1] if s.triage not in (None, "unreadable")]
+    longest = {stored.date: stored for stored in sorted(readable, key=lambda s: (s.date, s.analyzable_s or 0))}
+    limits = replace(clinic.settings.limits, **patient.limits)
+
+    def points(column: str) -> list[Point]:
+        values = ((day, getattr(stored, column)) for day, stored in longest.items())
+        return [Point(day, value) for day, value in values if value is not None]
+
+    return [
+        DayChart("Rate: mean and range", "bpm", first, last, _rates(longest), least_span=40),
+        DayChart("AF burden", "%", first, last, points("af_burden_percent"), bars=True, least_span=10),
+        DayChart("Ventricular beats", "%", first, last, points("v_burden_percent"), bars=True, least_span=2),
+        DayChart("Supraventricular beats", "%", first, last, points("s_burden_percent"), bars=True, least_span=2),
+        DayChart("QTc (Bazett)", "ms", first, last, points("qtc_ms"), least_span=80, limit=limits.qtc_ms),
+    ]
+
+
+def _rates(days: dict[date, StoredRecording]) -> list[Point]:
+    return [Point(day, s.mean_hr_bpm, s.min_hr_bpm, s.max_hr_bpm) for day, s in days.items() if s.mean_hr_bpm]

@@ -1,0 +1,74 @@
+"""Over a range of days: on which ECG was owed, and what became of each."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from sqlalchemy import select
+
+from classifier.result import TRIAGE_ORDER
+from warehouse.database import Session
+from warehouse.periods import patient_period
+from warehouse.tables.patients import Assignment, Patient, Pause
+from warehouse.tables.recordings import StoredRecording, Upload
+
+ONE_DAY = timedelta(days=1)
+_WORST_FIRST = (*TRIAGE_ORDER[:-1], None, TRIAGE_ORDER[-1])
+
+
+def dates(first: date, last: date) -> list[date]:
+    return [date.fromordinal(ordinal) for ordinal in range(first.toordinal(), last.toordinal() + 1)]
+
+
+def paused_dates(session: Session, first: date, last: date, **equal: int) -> dict[int, set[date]]:
+    paused = defaultdict(set)
+    for pause in session.scalars(select(Pause).filter_by(**equal).where(Pause.first_date <= last)):
+        paused[pause.patient_id].update(dates(max(pause.first_date, first), min(pause.last_date or last, last)))
+    return paused
+
+
+def owed_dates(session: Session, first: date, last: date, **equal: int) -> dict[int, set[date]]:
+    """By patient: the dates on which they were enrolled and not paused."""
+    query = select(Assignment.patient_id, Assignment.since, Assignment.until).filter_by(**equal)
+    query = query.join(Patient).add_columns(Patient.archived_at)
+    owed, paused = defaultdict(set), paused_dates(session, first, last, **equal)
+    for patient_id, since, until, archived_at in session.execute(query.where(Assignment.since <= last)):
+        end = min(until - ONE_DAY, last) if until else last
+        if archived_at:  # as on the call list: what was not yet due on that day never falls due
+            end = min(end, archived_at.date() - 2 * ONE_DAY)
+        owed[patient_id].update(set(dates(max(since, first), end)) - paused[patient_id])
+    return owed
+
+
+def sent_dates(session: Session, first: date, last: date) -> dict[int | None, set[date]]:
+    stored, sent = StoredRecording, defaultdict(set)
+    query = select(stored.patient_id, stored.date).where(stored.date.between(first, last), stored.samples > 0)
+    for patient_id, day in session.connection().execute(query):
+        sent[patient_id].add(day)
+    return sent
+
+
+@dataclass(frozen=True)
+class PatientDay:
+    date: date
+    state: str | None
+    """As in warehouse.attendance, or None where nothing was owed or it is not due yet."""
+    recordings: tuple[StoredRecording, ...]
+    """Most pressing first. One that is not analysed comes before a normal one."""
+
+
+def patient_days(session: Session, patient: Patient, first: date, last: date, due: date) -> list[PatientDay]:
+    """One for each date. `due` is the latest date whose deadline has passed."""
+    recorded = defaultdict(list)
+    for stored in patient_period(session, patient.id, first, last)[1]:
+        recorded[stored.date].append(stored)
+    rejections = select(Upload.date).filter_by(patient_id=patient.id, state="rejected")
+    states: dict[date | None, str] = {
+        **dict.fromkeys(owed_dates(session, first, min(last, due), patient_id=patient.id)[patient.id], "missing"),
+        **dict.fromkeys(paused_dates(session, first, last, patient_id=patient.id)[patient.id], "paused"),
+        **dict.fromkeys(session.scalars(rejections), "rejected"),
+    }
+    for day, recordings in recorded.items():
+        recordings.sort(key=lambda stored: (_WORST_FIRST.index(stored.triage), -stored.recorded_s))
+        states[day] = "incomplete" if any(stored.cut_at_sample is not None for stored in recordings) else "received"
+    return [PatientDay(day, states.get(day), tuple(recorded.get(day, ()))) for day in dates(first, last)]

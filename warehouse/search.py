@@ -1,0 +1,123 @@
+"""Finding patients, recordings and entries of the audit log."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from sqlalchemy import ColumnElement, and_, func, or_, select, true
+
+from warehouse.database import Session
+from warehouse.tables.analyses import Review, StoredAnalysis
+from warehouse.tables.audit import AuditEntry
+from warehouse.tables.patients import Assignment, Device, Patient, fold
+from warehouse.tables.recordings import StoredRecording
+
+MOST_WORDS = 10
+UNREVIEWED, SIGNED = "unreviewed", "signed"
+
+
+def _matches(words: str) -> ColumnElement[bool]:
+    """Each word is part of the name, number or conditions, or of the serial of a device that the patient ever had."""
+    holders = select(Assignment.patient_id).join(Device)
+    return and_(
+        true(),
+        *(
+            or_(
+                Patient.search_text.contains(word, autoescape=True),
+                Patient.id.in_(holders.where(func.lower(Device.serial).contains(word, autoescape=True))),
+            )
+            for word in fold(words[:255]).replace(",", " ").split()[:MOST_WORDS]
+        ),
+    )
+
+
+def find_patients(
+    session: Session,
+    words: str = "",
+    rows: slice = slice(None),
+    *,
+    archived: bool | None = None,
+    only_id: int | None = None,
+    after_id: int | None = None,
+) -> list[Patient]:
+    """By name, with the archived last. With `after_id`, by id."""
+    query = select(Patient).where(_matches(words))
+    if archived is not None:
+        query = query.where(Patient.archived_at.is_not(None) if archived else Patient.archived_at.is_(None))
+    if only_id is not None:
+        query = query.filter_by(id=only_id)
+    if after_id is None:
+        query = query.order_by(Patient.archived_at.is_not(None), Patient.search_text)
+    query = query.where(Patient.id > (after_id or 0)).order_by(Patient.id)
+    return list(session.scalars(query.slice(rows.start, rows.stop)))
+
+
+@dataclass(frozen=True)
+class RecordingFilter:
+    words: str = ""
+    patient_id: int | None = None
+    first: date | None = None
+    last: date | None = None
+    finding: str = ""
+    """A code that the machine gave, whether or not someone has rejected it since."""
+    triage: str = ""
+    verdict: str = ""
+    """A triage level that a reviewer settled on, UNREVIEWED or SIGNED."""
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        stored, found = StoredRecording, []
+        if self.words:
+            found.append(stored.patient_id.in_(select(Patient.id).where(_matches(self.words))))
+        if self.patient_id is not None:
+            found.append(stored.patient_id == self.patient_id)
+        if self.first or self.last:
+            found.append(stored.date.between(self.first or date.min, self.last or date.max))
+        if self.finding:
+            with_code = StoredAnalysis.machine_finding_codes.contains(f",{self.finding},", autoescape=True)
+            found.append(select(StoredAnalysis).where(StoredAnalysis.recording_id == stored.id, with_code).exists())
+        if self.triage:
+            found.append(stored.triage == self.triage)
+        if self.verdict:
+            named = {UNREVIEWED: stored.needs_review, SIGNED: Review.signed_revision == stored.revision}
+            found.append(named.get(self.verdict, and_(Review.verdict == self.verdict, ~stored.needs_review)))
+        return found
+
+
+def find_recordings(
+    session: Session, wanted: RecordingFilter, rows: slice, *, after_id: int | None = None
+) -> list[tuple[StoredRecording, Review | None]]:
+    """Newest first. With `after_id`, by id."""
+    stored = StoredRecording
+    order = (stored.date.desc(), stored.id.desc()) if after_id is None else (stored.id.asc(),)
+    # The ids come first, so that the database sorts them and not whole rows.
+    query = select(stored.id).outerjoin(Review).where(*wanted.conditions())
+    query = query if after_id is None else query.where(stored.id > after_id)
+    ids = session.scalars(query.order_by(*order).slice(rows.start, rows.stop)).all()
+    whole = select(stored, Review).outerjoin(Review).where(stored.id.in_(ids)).order_by(*order)
+    return [(recording, review) for recording, review in session.execute(whole)]
+
+
+@dataclass(frozen=True)
+class AuditFilter:
+    actor: str = ""
+    action: str = ""
+    patient_id: int | None = None
+    since: datetime | None = None
+    before: datetime | None = None
+
+
+def find_audit_entries(session: Session, wanted: AuditFilter, rows: slice) -> list[tuple[AuditEntry, str | None]]:
+    """Newest first, each with the name of its patient, unless they have been erased."""
+    equal = {name: value for name in ("actor", "action", "patient_id") if (value := getattr(wanted, name))}
+    # Some databases give an erased patient's id to the next one, who must not inherit their entries.
+    same_patient = and_(Patient.id == AuditEntry.patient_id, Patient.created_at <= AuditEntry.at)
+    query = select(AuditEntry, Patient.name).select_from(AuditEntry).filter_by(**equal).outerjoin(Patient, same_patient)
+    if wanted.since:
+        query = query.where(AuditEntry.at >= wanted.since)
+    if wanted.before:
+        query = query.where(AuditEntry.at < wanted.before)
+    found = session.execute(query.order_by(AuditEntry.id.desc()).slice(rows.start, rows.stop))
+    return [(entry, name) for entry, name in found]
+
+
+def audit_actions(session: Session) -> list[str]:
+    return sorted(session.scalars(select(AuditEntry.action).distinct()))
