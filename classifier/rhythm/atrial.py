@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from classifier.beats.arrays import TINY, covered, dot, norm, running_sum, table, unit
+from classifier.beats.arrays import dot, norm, table, unit
 from classifier.result import S
 from classifier.rhythm.blocks import FS_HZ, Block
 from classifier.rhythm.cells import CELL_S, FAR, NEAR
@@ -54,9 +54,8 @@ def look_at_atria(block: Block) -> Atria:
     beats, cell = block.timeline.beats, block.cells.of_beat
     conducted = (beats.label <= S) & ~beats.paced
     shapes = block.around(beats.time_s, QRS_HALF, QRS_HALF + 1)
-    weight = np.where(conducted, 1, 1e-3).astype(np.float32)
-    total = running_sum(block.cells.sums(table(shapes * weight[:, None], weight), cell), TEMPLATE_REACH)
-    average = total[:, :-1] / (total[:, -1:] + TINY)
+    nearby = conducted | (block.cells.counts(cell[conducted], TEMPLATE_REACH) < 2)[cell]
+    average = block.cells.means(shapes[nearby], cell[nearby], TEMPLATE_REACH)[0]
     before, after = (running_median(edge, 5)[cell] / FS_HZ for edge in _qrs_edges(average))
     onset_s = beats.time_s - before
     segment = block.around(onset_s, P_SAMPLES, 0)
@@ -90,7 +89,7 @@ def _mean_of_others(block: Block, rows: Floats, chosen: Mask) -> Floats:
     size, cell = norm(rows), block.cells.of_beat
     weight = chosen * np.minimum(1, 1.5 * running_median(size, 9) / size)
     own = table(rows * weight[:, None], weight)
-    others = running_sum(block.cells.sums(own, cell), TEMPLATE_REACH)[cell] - own
+    others = block.cells.sums(own, cell, TEMPLATE_REACH)[0][cell] - own
     return others[:, :-1] / np.maximum(others[:, -1:], 0.5)
 
 
@@ -117,7 +116,7 @@ def atrial_features(block: Block, atria: Atria) -> Floats:
         *cells.means(agreement, cell, NEAR, FAR),
         *cells.means(setting, cell, TEMPLATE_REACH),
         *cells.means(agreement[late], cell[late], FAR),
-        *(mean[:, :-1] for mean in cells.means(table(label > S), cells.of_beat, NEAR, FAR)),
+        *cells.means(table(label > S), cells.of_beat, NEAR, FAR)[::2],
         _flutter_features(block, atria),
     )
 
@@ -128,12 +127,17 @@ def _agreement(wave: Floats, usual: Floats, height: Floats) -> Floats:
     back = np.stack([dot(shape, np.roll(shape, lag, axis=0)) for lag in (1, 2, 3)])
     return table(
         with_usual,
-        np.maximum(with_usual, 0) ** 6,
+        _sharpened(with_usual),
         back[0],
-        np.maximum(back.max(axis=0), 0) ** 6,
+        _sharpened(back.max(axis=0)),
         _log_share(norm(usual), height),
         _log_share(norm(wave - usual), height),
     )
+
+
+def _sharpened(correlation: Floats) -> Floats:
+    squared = np.square(np.maximum(correlation, 0))
+    return squared * squared * squared
 
 
 def _log_share(part: Floats, whole: Floats | float) -> Floats:
@@ -146,11 +150,13 @@ def _flutter_features(block: Block, atria: Atria) -> Floats:
     half = np.pad(block.trace[::2], (1, 1 + count * size - len(block.trace[::2])))
     slope = half[2:] - half[:-2]
     qrs_s = np.column_stack([atria.onset_s - 0.016, atria.onset_s + atria.width_s + 0.04])
-    slope[covered(np.rint(qrs_s * FS_HZ / 2).astype(np.intp), len(slope))] = 0
+    first, stop = np.rint(qrs_s * FS_HZ / 2).astype(np.intp).T
+    slope[np.minimum(first[:, None] + np.arange(20), stop[:, None] - 1).clip(0, len(slope) - 1)] = 0
     rows = slope.reshape(count, size)
     rows = np.tanh(rows / (2 * np.abs(rows).mean(axis=1, keepdims=True) + 1e-6))
-    spectrum = np.fft.rfft(rows, 256)
-    power = running_sum(np.square(spectrum.real[:, :64]) + np.square(spectrum.imag[:, :64]), NEAR) + 1e-6
+    parts = np.square(rows @ _FOURIER)
+    own = np.pad(parts[:, :64] + parts[:, 64:], ((1, 1), (0, 0)))
+    power = own[:-2] + own[1:-1] + own[2:] + 1e-6
     power /= power.sum(axis=1, keepdims=True)
     correlation = power @ _COSINES
     lag = correlation[:, FLUTTER_LAGS].argmax(axis=1) + FLUTTER_LAGS.start
@@ -160,4 +166,6 @@ def _flutter_features(block: Block, atria: Atria) -> Floats:
     return table(at_lags, lag, np.log(bands), np.log(line[:, 13:24].max(axis=1)), np.log(line[:, 24:38].max(axis=1)))
 
 
+_PHASES = 2 * np.pi / 256 * np.outer(np.arange(round(CELL_S * FS_HZ / 2)), np.arange(64))
+_FOURIER = np.hstack([np.cos(_PHASES), np.sin(_PHASES)]).astype(np.float32)  # up to 15 Hz; quicker than a whole FFT
 _COSINES = np.cos(2 * np.pi / 256 * np.outer(np.arange(64), np.arange(3 * FLUTTER_LAGS.stop))).astype(np.float32)

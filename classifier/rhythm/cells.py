@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from classifier.beats.arrays import running_sum
-from classifier.rhythm.spans import Floats, Mask
+from classifier.rhythm.spans import Floats
 from classifier.rhythm.timeline import Timeline
 
 CELL_S = 4.0
@@ -34,21 +33,22 @@ class Cells:
     def at(self, time_s: Floats) -> NDArray[np.intp]:
         return np.clip(time_s // CELL_S, 0, len(self) - 1).astype(np.intp)
 
-    def sums(self, rows: Floats, cell: NDArray[np.intp]) -> Floats:
-        """Of the rows in each cell. `cell` is in rising order."""
-        total = np.zeros((len(self), rows.shape[1]), np.float32)
-        if len(cell):
-            first = np.flatnonzero(np.diff(cell, prepend=-1))
-            total[cell[first]] = np.add.reduceat(rows, first)
-        return total
+    def sums(self, rows: Floats, cell: NDArray[np.intp], *reaches: int) -> list[Floats]:
+        """For each reach, the sum of the rows in a cell and its neighbours. `cell` is in rising order."""
+        total = np.zeros((len(rows) + 1, rows.shape[1]), np.float32)
+        np.cumsum(rows, axis=0, out=total[1:])
+        widest, count = max(reaches), len(self)
+        edges = total[np.searchsorted(cell, np.arange(-widest, count + widest + 1))]
+        return [edges[widest + reach + 1 :][:count] - edges[widest - reach :][:count] for reach in reaches]
+
+    def counts(self, cell: NDArray[np.intp], reach: int) -> NDArray[np.intp]:
+        index = np.arange(len(self))
+        return np.searchsorted(cell, index + reach + 1) - np.searchsorted(cell, index - reach)
 
     def means(self, rows: Floats, cell: NDArray[np.intp], *reaches: int) -> list[Floats]:
-        """For each reach, the mean row over a cell and its neighbours, with log(1 + count) as a last column."""
-        total = self.sums(np.column_stack([rows, np.ones(len(rows), np.float32)]), cell)
-        pooled = (running_sum(total, reach) for reach in reaches)
-        return [np.column_stack([p[:, :-1] / np.maximum(p[:, -1:], 1), np.log1p(p[:, -1])]) for p in pooled]
-
-    def beat_mean(self, values: Floats, chosen: Mask, reach: int) -> Floats:
-        """The mean of one value a beat over the chosen beats; NaN where there are none."""
-        mean, count = self.means(values[chosen, None], self.of_beat[chosen], reach)[0].T
-        return np.where(count > 0, mean, np.nan)
+        """For each reach, the mean row (0 where there is none), and then the logarithm of 1 + their count."""
+        results = []
+        for reach, total in zip(reaches, self.sums(rows, cell, *reaches), strict=True):
+            count = self.counts(cell, reach).astype(np.float32)[:, None]
+            results += [total / np.maximum(count, 1), np.log1p(count)]
+        return results

@@ -72,7 +72,9 @@ def _long_gaps(block: Block, atria: Atria) -> _Gaps:
     padded_s = np.pad(np.where(usable, timeline.rr_s, np.inf), 2, constant_values=np.inf)
     pace_s = np.sort([padded_s[:-4], padded_s[1:-3], padded_s[3:-1], padded_s[4:]], axis=0)[1]
     on_time = timeline.beats.label[:-1] == N
-    index = np.flatnonzero(usable & on_time & ((timeline.rr_s > 1.45 * pace_s) | (timeline.rr_s > 1.15)))
+    quick_s = np.quantile(timeline.rr_s, 0.1) if len(timeline.rr_s) else 0
+    long = timeline.rr_s > np.minimum(1.45 * pace_s, np.clip(1.6 * quick_s, 1.0, 1.4))
+    index = np.flatnonzero(usable & on_time & long)
     usual = (atria.usual_p[index + 1] + atria.p_wave[index + 1]) @ P_BASIS.T
     bend = np.abs(2 * usual[:, 5:-5] - usual[:, :-10] - usual[:, 10:])
     lead_s = (P_SAMPLES - 5 - bend.argmax(axis=1)).clip(P_HALF + 1) / FS_HZ

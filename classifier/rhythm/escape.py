@@ -1,24 +1,28 @@
 """Escape rhythms: slow beats with no P wave of their own, as in junctional rhythm and complete AV block."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from classifier.beats.arrays import dot, norm, unit
 from classifier.rhythm import spans
 from classifier.rhythm.atrial import Atria
-from classifier.rhythm.blocks import FS_HZ, Block
+from classifier.rhythm.blocks import FS_HZ, PAD, Block
 from classifier.rhythm.dropped_beats import SHORTEST_PP_S
-from classifier.rhythm.intervals import waves_of_averages
+from classifier.rhythm.intervals import average_beats, waves_of
 from classifier.rhythm.spans import Floats, Mask, Spans
 from classifier.rhythm.timeline import running_median
+from classifier.rhythm.waveform import crests
+from classifier.waves import Waves
 
 Indices = NDArray[np.intp]
 
 SMALLEST_P = 0.025  # of the QRS's height
 ESCAPE_RR_S = 0.92  # 65 bpm
 STEADY = 0.05  # mean change between an escape rhythm's intervals
-NARROW_S = 0.125
+SHORTEST_ESCAPE_S = 5.0
+CLEAN = 0.2  # beats that stray further from their average may hide their P waves in noise
+WIDEST_S = 0.16  # allows for bundle branch block
+SHORTEST_PR_S = 0.11
 MOST_CONFIRMED = 12  # spans in a block, the longest first, since each costs a closer look
 STANDS_OUT = 5.0  # a marching P wave against the rest of the trace
 _P_KERNEL = np.hanning(13) / np.hanning(13).sum()
@@ -30,17 +34,20 @@ def escape_rhythms(block: Block, atria: Atria) -> tuple[Floats, Spans]:
     """Slow, steady beats without their P wave: junctional rhythm with its confidence, and complete block."""
     beats = _escape_beats(block, atria)
     found = spans.runs(beats)
-    found = found[found[:, 1] - found[:, 0] >= 5]
-    found = np.sort(found[np.argsort(found[:, 0] - found[:, 1])[:MOST_CONFIRMED]], axis=0)
-    time_s, junctional, dissociated = block.timeline.beats.time_s, [], []
-    for first, stop in found.tolist():
-        span_s = time_s[[first, stop - 1]] + block.start_s
-        middle = np.arange(first, stop)[max((stop - first) // 2 - 10, 0) :][:20]
+    time_s = block.timeline.beats.time_s
+    length_s = time_s[found[:, 1] - 1] - time_s[found[:, 0]]
+    longest = np.argsort(-length_s)[:MOST_CONFIRMED]
+    dissociated, narrow, groups = [], [], []
+    for first, stop in found[longest[length_s[longest] >= SHORTEST_ESCAPE_S]].tolist():
+        span_s = time_s[[max(first - 1, 0), stop - 1]] + block.start_s
+        middle = np.arange(first, stop)[max((stop - first) // 2 - 7, 0) :][:14]
         if _p_waves_march(block, atria, middle):
             dissociated.append(span_s)
-        elif confidence := _junctional_confidence(block, atria, middle):
-            junctional.append([*span_s, confidence])
-    return np.reshape(junctional, (-1, 3)), spans.merge(dissociated)
+        elif atria.conducted[middle].mean() > 0.8 and np.median(atria.mismatch[middle]) < CLEAN:
+            narrow.append(span_s)
+            groups.append(middle)
+    confidence = _junctional_confidence(waves_of(average_beats(block, groups), block.fs_hz), block.fs_hz)
+    return np.column_stack([np.reshape(narrow, (-1, 2)), confidence])[confidence > 0], spans.merge(dissociated)
 
 
 def _escape_beats(block: Block, atria: Atria) -> Mask:
@@ -73,7 +80,7 @@ def _p_waves_march(block: Block, atria: Atria, beats: Indices) -> bool:
         return False
     at, before, after = np.rint(time_s * FS_HZ).astype(np.intp), round(0.12 * FS_HZ), round(0.6 * FS_HZ)
     rows = block.around(time_s, before, after)
-    rest = np.pad(block.trace, (before, after + 1))[at[0] : at[-1] + before + after]
+    rest = block.padded[PAD + at[0] - before : PAD + at[-1] + after].copy()
     places = (at - at[0])[:, None] + np.arange(before + after)
     rest[places] -= np.median(rows, axis=0)
     bend = np.convolve(rest, _P_KERNEL, "same")
@@ -82,8 +89,7 @@ def _p_waves_march(block: Block, atria: Atria, beats: Indices) -> bool:
 
 
 def _keep_own_pace(bend: Floats, beats: Indices, height: float) -> bool:
-    reach = round(0.3 * FS_HZ)
-    peaks = np.flatnonzero(sliding_window_view(np.pad(bend, reach), 2 * reach + 1).argmax(axis=1) == reach)
+    peaks = crests(bend, round(0.3 * FS_HZ))
     if len(peaks) < len(beats):
         return False
     usual = np.median(np.sort(bend[peaks])[-len(beats) :])
@@ -101,14 +107,8 @@ def _keep_own_pace(bend: Floats, beats: Indices, height: float) -> bool:
     return bool(on_pace.mean() >= 0.85 and faster and not locked)
 
 
-def _junctional_confidence(block: Block, atria: Atria, beats: Indices) -> float:
-    """Narrow, clean beats whose average has no P wave, or one too close to have been conducted; else 0."""
-    narrow = atria.conducted[beats].mean() > 0.8 and np.median(atria.width_s[beats]) < 0.16
-    if not narrow or np.median(atria.mismatch[beats]) > 0.2:
-        return 0.0
-    waves = waves_of_averages(block, [beats])
-    if waves.qrs_on[0] < 0:
-        return 0.0
-    if waves.p_on[0] >= 0:
-        return 0.7 * float(waves.qrs_on[0] - waves.p_on[0] < 0.11 * block.fs_hz)
-    return float(1 - waves.p_confidence[0]) * float(waves.p_confidence[0] < 0.25)
+def _junctional_confidence(waves: Waves, fs_hz: float) -> Floats:
+    """Of narrow average beats with no P wave, or one too close to have been conducted; else 0."""
+    narrow = (waves.qrs_on >= 0) & (waves.qrs_end - waves.qrs_on < WIDEST_S * fs_hz)
+    close = (waves.p_on >= 0) & (waves.qrs_on - waves.p_on < SHORTEST_PR_S * fs_hz)
+    return narrow * np.where(close, 0.7, (1 - waves.p_confidence) * (waves.p_confidence < 0.25))

@@ -13,13 +13,13 @@ from classifier.rhythm.blocks import Block, read_blocks
 from classifier.rhythm.dropped_beats import blocked_p_waves
 from classifier.rhythm.escape import escape_rhythms
 from classifier.rhythm.evidence import Evidence
-from classifier.rhythm.intervals import sample_intervals
+from classifier.rhythm.intervals import measure_intervals, sample_beats
 from classifier.rhythm.network import Parameters, choose_parameters
 from classifier.rhythm.spans import Floats, Spans
 from classifier.rhythm.summary import Observed, summarize
 from classifier.rhythm.supraventricular import cell_probabilities, find_af_and_flutter, find_svt
 from classifier.rhythm.timeline import Timeline
-from classifier.rhythm.trust import doubtful_gaps, noisy_spans
+from classifier.rhythm.trust import noisy_spans
 from classifier.rhythm.ventricular import apply_waveform, look_at_waveform
 from classifier.twelve_lead import measure, without_p_wave
 from recording.model import Recording
@@ -34,9 +34,8 @@ class _Survey:
 
     probability: Floats
     noisy: Spans
-    doubtful: Spans
     blocked_p_s: Floats
-    intervals: Floats
+    sampled_beats: Floats
     junctional: Floats
     dissociated: Spans
 
@@ -83,8 +82,7 @@ def gather_evidence(recording: Recording, labelled: Labelled, parameters: Parame
     if not surveys:
         return labelled, Evidence()
     survey = _Survey(*map(np.concatenate, zip(*(vars(one).values() for one in surveys), strict=True)))
-    hiding = (Episode("unreadable", start_s, end_s, detail="noise") for start_s, end_s in survey.doubtful.tolist())
-    labelled, vf, vt = apply_waveform(replace(labelled, unreadable=(*labelled.unreadable, *hiding)), hops)
+    labelled, vf, vt = apply_waveform(labelled, hops)
     labelled = _with_beatless_edges(labelled, vf[:, :2], recording.duration_s)
     evidence = _weigh(survey, vf, vt, recording)
     return _with_svt(labelled, survey, evidence, recording.duration_s), evidence
@@ -95,9 +93,8 @@ def _survey(block: Block, parameters: Parameters) -> _Survey:
     return _Survey(
         cell_probabilities(block, atria, parameters)[block.owns(block.cells.middle_s)],
         noisy_spans(block, atria),
-        doubtful_gaps(block),
         blocked_p_waves(block, atria),
-        sample_intervals(block, atria),
+        sample_beats(block, atria),
         *escape_rhythms(block, atria),
     )
 
@@ -116,7 +113,7 @@ def _weigh(survey: _Survey, vf: Floats, vt: Spans, recording: Recording) -> Evid
         dissociated=spans.subtract(spans.merge(survey.dissociated), taken),
         blocked_p_s=survey.blocked_p_s[~spans.contain(taken, survey.blocked_p_s)],
         noisy=spans.subtract(noisy, ventricular),
-        intervals=survey.intervals,
+        intervals=measure_intervals(survey.sampled_beats, recording.fs_hz),
         past_hour_s=np.array([start.minute * 60.0 + start.second if start else 0.0]),
     )
 

@@ -30,11 +30,11 @@ def cell_features(block: Block, atria: Atria) -> tuple[Floats, Mask]:
     cells, timeline = block.cells, block.timeline
     usable = timeline.whole & (timeline.rr_s < LONGEST_RR_S)
     conducted = usable & atria.conducted[:-1] & atria.conducted[1:]
-    features = table(
-        irregularity_features(cells, usable), irregularity_features(cells, conducted), atrial_features(block, atria)
-    )
-    count = cells.means(np.empty((usable.sum(), 0), np.float32), cells.at(timeline.middle_s[usable]), NEAR)[0][:, 0]
-    return features, (count > np.log(JUDGED_INTERVALS + 0.5)) & ~spans.contain(timeline.beatless, cells.middle_s)
+    of_all = irregularity_features(cells, usable)
+    of_conducted = of_all if (conducted == usable).all() else irregularity_features(cells, conducted)
+    judged = cells.counts(cells.at(timeline.middle_s[usable]), NEAR) >= JUDGED_INTERVALS
+    features = table(of_all, of_conducted, atrial_features(block, atria))
+    return features, judged & ~spans.contain(timeline.beatless, cells.middle_s)
 
 
 def with_interval_odds(features: Floats, parameters: Parameters) -> Floats:

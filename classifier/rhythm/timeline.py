@@ -1,10 +1,11 @@
 """Beats in their setting: which intervals between them can be believed, and the rate at each."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from classifier.result import Beats
 from classifier.rhythm import spans
@@ -71,8 +72,12 @@ class Timeline:
 def running_median(values: Floats, width: int) -> Floats:
     if not len(values):
         return values
-    windows = sliding_window_view(np.pad(values, width // 2, mode="reflect"), width)
-    return np.sort(windows, axis=1)[:, width // 2]
+    return np.sort(values[_windows(len(values), width)], axis=1)[:, width // 2]
+
+
+@lru_cache(maxsize=8)
+def _windows(count: int, width: int) -> NDArray[np.intp]:
+    return sliding_window_view(np.pad(np.arange(count), width // 2, mode="reflect"), width)
 
 
 def rounded(value: float, digits: int = 1) -> float | None:

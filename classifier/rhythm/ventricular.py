@@ -3,14 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from classifier.result import Beats, Episode, Labelled, V
 from classifier.rhythm import spans
 from classifier.rhythm.blocks import FS_HZ, Block
 from classifier.rhythm.network import Parameters, predict
 from classifier.rhythm.spans import Floats, Spans
-from classifier.rhythm.waveform import HOP_S, beat_period, busy_windows, waveform_features
+from classifier.rhythm.waveform import HOP_S, beat_period, busy_windows, crests, waveform_features
 
 LIKELY, SURE = 0.5, 0.9  # an episode spans the likely hops, and needs a stretch of sure ones
 SURE_HOPS = 4  # fewer finds shorter VF, and takes more artefacts for it
@@ -58,9 +57,8 @@ def _usual_swing(trace: Floats) -> float:
 
 def _crests(trace: Floats, start_s: float, end_s: float, period_s: float) -> Floats:
     part, reach = trace[round(start_s * FS_HZ) : round(end_s * FS_HZ)], round(0.6 * period_s * FS_HZ)
-    part = part if np.mean(part**3) > 0 else -part
-    highest = sliding_window_view(np.pad(part, reach, mode="edge"), 2 * reach + 1).argmax(axis=1) == reach
-    return start_s + np.flatnonzero(highest) / FS_HZ
+    part = part if np.mean(part * part * part) > 0 else -part
+    return start_s + crests(part, reach) / FS_HZ
 
 
 def apply_waveform(labelled: Labelled, parts: list[Hops]) -> tuple[Labelled, Floats, Spans]:

@@ -1,6 +1,7 @@
 """The look of VF, ventricular flutter and fast VT, judged from the trace alone: their beats are unreliable."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from classifier.beats.arrays import snippets, table
 from classifier.rhythm.blocks import FS_HZ
@@ -18,7 +19,7 @@ _OVERLAP = np.correlate(_TAPER, _TAPER, "full")[WINDOW - 1 : WINDOW + 199] / np.
 _PEAK_BINS = slice(*np.searchsorted(_HZ, [1.6, 10]))
 
 
-def busy_windows(trace: Floats) -> tuple[np.ndarray, Floats]:
+def busy_windows(trace: Floats) -> tuple[NDArray[np.intp], Floats]:
     """The numbers of the hops in which the trace never rests, and a window around each."""
     count = len(trace) // HOP
     if len(trace) < WINDOW:
@@ -54,6 +55,13 @@ def beat_period(windows: Floats) -> Floats:
     power = np.square(np.abs(np.fft.rfft(windows * _TAPER)) * _WAVE_BAND) + 1e-12
     match, log_lag = _repetition(power)[:, :2].T
     return table(match, np.exp(log_lag) / FS_HZ)
+
+
+def crests(signal: Floats, reach: int) -> NDArray[np.intp]:
+    """The samples that are the highest within `reach` on either side."""
+    tops = 1 + np.flatnonzero((signal[1:-1] > signal[:-2]) & (signal[1:-1] >= signal[2:]))
+    around = signal[(tops[:, None] + np.arange(-reach, reach + 1)).clip(0, len(signal) - 1)]
+    return tops[around.argmax(axis=1) == reach]
 
 
 def _standard(rows: Floats) -> Floats:
