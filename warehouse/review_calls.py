@@ -37,4 +37,4 @@ def last_calls(session: Session, patient_ids: list[int]) -> dict[int, Call]:
 def calls(session: Session, first: int, most: int) -> list[tuple[Call, Patient]]:
     """Newest first."""
     query = select(Call, Patient).join(Patient).order_by(Call.id.desc()).offset(first).limit(most)
-    return list(session.execute(query).tuples())
+    return [(row[0], row[1]) for row in session.execute(query)]

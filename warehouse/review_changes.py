@@ -37,7 +37,7 @@ def version_of(session: Session, stored: StoredRecording) -> str:
     """Differs once there is new ECG, a new analysis or another correction: what a reviewer saw has then gone."""
     analyzed_at = session.scalar(select(StoredAnalysis.analyzed_at).filter_by(recording_id=stored.id))
     edits = sum(1 + (change.undone_at is not None) for change in changes_of(session, stored) if alters_report(change))
-    return f"{stored.revision}-{analyzed_at.timestamp() if analyzed_at else 0}-{edits}"
+    return f"{stored.revision}-{stored.analysis_due:d}-{analyzed_at.timestamp() if analyzed_at else 0}-{edits}"
 
 
 def confirmed_findings(session: Session, stored: StoredRecording) -> dict[str, Verdict]:

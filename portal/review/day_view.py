@@ -79,6 +79,12 @@ class DayView:
         return list(_stops(self.summary)) if self.summary else []
 
     @property
+    def judged_codes(self) -> list[str]:
+        """The findings that a person may confirm or reject. A lack of ECG is not a matter of opinion."""
+        findings = self.summary.findings if self.summary else ()
+        return [finding.code for finding in findings if finding.code != "too_little_ecg"]
+
+    @property
     def episodes_by_kind(self) -> dict[str, list[tuple[int, Episode]]]:
         """Longest first, each with its place in the analysis."""
         kinds = defaultdict(list)
@@ -95,6 +101,7 @@ class DayView:
             "revision": stored.revision,
             "version": self.version,
             "analyzed": summary is not None,
+            "signed": self.signed,
             "waiting": self.waiting,
             "verdict": reviewed or (stored.triage if stored.analysis_error is None else None) or "",
             "has_signal": stored.signal_removed_at is None,
@@ -109,6 +116,7 @@ class DayView:
             "episodes": [self._episode_facts(episode) for episode in summary.episodes] if summary else [],
             "minute_hr_bpm": summary.minute_hr_bpm if summary else [],
             "stops": [vars(stop) for stop in self.stops],
+            "judged_codes": self.judged_codes,
             "draft": _draft(summary) if summary else "",
         }
 

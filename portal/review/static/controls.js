@@ -67,8 +67,8 @@ export class Controls {
     const { gain, lead, baseline, mains, muscle, waves, calipers, disclosure } = this.form.elements;
     const leads = lead?.value ? [Number(lead.value)] : source.leads.map((_, number) => number);
     const mainLead = leads.length === 1 ? leads[0] : source.facts.main_lead;
-    const wavesLead = waves.checked ? (leads.includes(viewer.wavesLead) ? viewer.wavesLead : mainLead) : null;
-    viewer.set({ mmPerMv: Number(gain.value), leads, wavesLead });
+    const wavesLead = leads.includes(viewer.wavesLead) ? viewer.wavesLead : mainLead;
+    viewer.set({ mmPerMv: Number(gain.value), leads, wavesLead, allWaves: waves.checked });
     this.context.set({ leads: [mainLead] });
     this.gestures.measuring = calipers.checked;
     element("disclosure").hidden = !disclosure.checked;

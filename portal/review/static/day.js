@@ -39,6 +39,7 @@ const strips = new Map();
 let queue = Promise.resolve();
 let pending = 0;
 let messageTimer;
+let reportPresence;
 
 function say(text, failed = false) {
   clearTimeout(messageTimer);
@@ -49,12 +50,21 @@ function say(text, failed = false) {
 
 /** Changes go one at a time, in the order of the keys. Resolves to whether the work succeeded. */
 function run(work) {
-  page.ariaBusy = Boolean(++pending);
-  queue = queue.then(work).then(() => true, (error) => (say(error.message, true), false));
-  return queue.finally(() => (page.ariaBusy = Boolean(--pending)));
+  page.setAttribute("aria-busy", ++pending > 0);
+  queue = queue.then(work).then(() => true, refused);
+  return queue.finally(() => page.setAttribute("aria-busy", --pending > 0));
+}
+
+/** A colleague's change or new ECG may be the cause, which the server then tells. */
+function refused(error) {
+  say(error.message, true);
+  reportPresence?.();
+  return false;
 }
 
 function change(path, fields) {
+  const voids = source.facts.signed && fields.action !== "confirm_finding";
+  if (voids && !confirm("This recording is signed. A change puts the signature out of date. Go on?")) return false;
   return run(async () => {
     const { message } = await send(`${source.url}/${path}`, { revision: source.facts.revision, ...fields });
     await refresh();
@@ -89,7 +99,7 @@ function settle() {
 function drawKeyStrips() {
   for (const canvas of document.querySelectorAll("canvas[data-strip-s]")) {
     const { stripS, spanS } = canvas.dataset;
-    const key = `${canvas.ariaLabel} ${stripS} ${spanS}`;
+    const key = `${canvas.getAttribute("aria-label")} ${stripS} ${spanS}`;
     if (strips.has(key)) canvas.replaceWith(strips.get(key).surface.canvas);
     else strips.set(key, new Viewer(canvas, source, { leads: [source.facts.main_lead], laneMm: 30, still: true }));
     strips.get(key).centreOn(Number(stripS), Math.max(KEY_STRIP_S, Number(spanS)));
@@ -99,7 +109,7 @@ function drawKeyStrips() {
 function go(atS, spanS = viewer.spanS) {
   viewer.centreOn(atS, spanS);
   const { top } = element("viewer").getBoundingClientRect();
-  if (top < 0 || top > innerHeight - 150) element("workstation").scrollIntoView({ behavior: "instant" });
+  if (top < 0 || top > innerHeight - 200) element("workstation").scrollIntoView({ behavior: "instant" });
 }
 
 function showBeat(index) {
@@ -119,14 +129,9 @@ async function judge(action, code) {
 async function rejectEpisode() {
   const { kind, code, start_s, end_s } = tour.episode;
   if (!(await correct({ action: "reject_episode", value: kind, start_s, end_s }))) return;
-  const next = tour.episodesOf(code).find((other) => other.start_s > start_s);
+  const left = tour.episodesOf(code);
+  const next = left.find((other) => other.start_s > start_s) ?? left[0];
   if (next) tour.showEpisode(next);
-}
-
-/** Where a finding has several episodes, the plain key rejects only the one that has been seen. */
-function rejectShown() {
-  const several = tour.episodesOf(tour.episode?.code).length > 1;
-  return tour.episodeInView && (several || !tour.findingInView) ? rejectEpisode() : judge("reject_finding", tour.findingInView);
 }
 
 /** The measured span if there is one, else what is in view. */
@@ -159,7 +164,8 @@ const COMMANDS = {
   "step-stop": ({ by }) => tour.step(Number(by)) || say("There is nothing more to step to."),
   "step-episode": ({ by }) => tour.stepEpisode(Number(by)),
   episode: ({ index }) => tour.showEpisode(source.episodes[index]),
-  "reject-episode": rejectEpisode,
+  "confirm-shown": () => judge("confirm_finding", tour.findingInView),
+  "reject-shown": () => (tour.rejectsEpisode ? rejectEpisode() : judge("reject_finding", tour.findingInView)),
   judge: ({ action, value }) => judge(action, value),
   go: ({ atS }) => go(Number(atS), controls.usualSpanS),
   pan: ({ by }) => viewer.show(viewer.startS + by * viewer.spanS),
@@ -217,11 +223,7 @@ function listen() {
     });
   });
   const keys = { g: () => element("go-to").elements.time.focus(), Escape: () => inspector.clear() };
-  if (element("wave-mark")) {
-    keys.c = () => attempt(() => judge("confirm_finding", tour.findingInView));
-    keys.x = () => attempt(rejectShown);
-    keys.X = () => attempt(() => judge("reject_finding", tour.findingInView));
-  }
+  if (element("reject-shown")) keys.X = () => attempt(() => judge("reject_finding", tour.findingInView));
   listenForKeys(keys);
 }
 
@@ -231,22 +233,23 @@ function showFirst() {
   const startS = query.has("at") ? source.clock.fromInstant(query.get("at")) : parseFloat(query.get("at_s"));
   const spanS = Number(query.get("seconds")) || controls.usualSpanS;
   viewer.show(startS || 0, spanS);
-  if (Number.isNaN(startS)) tour.step(1);
+  if (!Number.isNaN(startS)) return go(viewer.middleS);
+  tour.step(1);
+  scrollTo({ top: 0, behavior: "instant" });
 }
 
 function heard({ others, version }) {
   element("others").hidden = !others.length;
   element("others").textContent = `Also open: ${others.join(", ")}`;
   if (version === source.facts.version || pending) return;
-  if (source.facts.analyzed) element("changed").hidden = false;
-  else location.reload();
+  if (source.facts.waiting && !signOff) location.reload();
+  else element("changed").hidden = false;
 }
 
 listen();
 showFirst();
-scrollTo(0, 0);
 await run(async () => {
   await source.load(source.facts);
   settle();
 });
-if (element("others")) keepPresent(source, heard);
+if (element("others")) reportPresence = keepPresent(source, heard);

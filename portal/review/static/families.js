@@ -1,14 +1,17 @@
 // Beats of one shape, laid over each other, so that a whole family can be judged and relabelled at once.
 
-import { CLASS_NAMES } from "./viewer/beats.js";
+import { groups } from "./groups.js";
 import { Frame, drawGrid } from "./viewer/paper.js";
 import { Surface } from "./viewer/surface.js";
-import { centreOf, drawTrace } from "./viewer/trace.js";
+import { centreOf, drawTrace, valueAt } from "./viewer/trace.js";
 
 const [BEFORE_S, AFTER_S, HEIGHT_PX] = [0.35, 0.55, 120];
 const PLACES = 3; // in the recording, from which a family's examples come: each costs a request
 const [PLACE_S, BEATS_A_PLACE] = [6, 4];
 const AT_FIRST = 12;
+const LEVEL_BEFORE_S = 0.1; // the examples are lined up here, just before the QRS
+
+const largestFirst = ([, one], [, other]) => other.length - one.length;
 
 export class Families {
   #most = AT_FIRST;
@@ -25,9 +28,8 @@ export class Families {
 
   render() {
     const { beats } = this.source;
-    const members = Map.groupBy(beats.timeS.keys(), (index) => beats.family[index]);
-    members.delete(-1);
-    const families = [...members].sort(([, one], [, other]) => other.length - one.length);
+    const families = groups(beats.timeS.keys(), (index) => beats.family[index]).filter(([family]) => family >= 0);
+    families.sort(largestFirst);
     const focused = document.activeElement?.id;
     this.list.replaceChildren(...families.slice(0, this.#most).map((family) => this.#card(...family)));
     this.more.hidden = families.length <= this.#most;
@@ -37,9 +39,9 @@ export class Families {
   #card(family, members) {
     const { beats } = this.source;
     const card = document.getElementById("family-card").content.firstElementChild.cloneNode(true);
-    const classes = [...Map.groupBy(members, (index) => beats.label(index))].sort((a, b) => b[1].length - a[1].length);
+    const classes = groups(members, (index) => beats.label(index)).sort(largestFirst);
     const mix = classes.map(([label, of]) => `${of.length.toLocaleString("en")} ${label}`).join(", ");
-    card.querySelector("h3").textContent = `${family + 1} · ${CLASS_NAMES[classes[0][0]]}`;
+    card.querySelector("h3").textContent = `Shape ${family + 1}`;
     card.querySelector("p").textContent = mix;
     card.querySelector("[data-do=next-of-family]").dataset.family = family;
     for (const button of card.querySelectorAll("[data-do=label-family]")) {
@@ -84,11 +86,14 @@ export class Families {
   }
 
   #paint(ctx, width, examples) {
-    const sheet = { left: 0, width, top: 0, laneHeight: HEIGHT_PX, lanes: 1, spanS: BEFORE_S + AFTER_S, mmPerMv: 10 };
+    const sheet = { left: 0, width, top: 0, laneHeight: HEIGHT_PX, lanes: 1, spanS: BEFORE_S + AFTER_S, mmPerMv: 5 };
     drawGrid(ctx, new Frame({ ...sheet, startS: 0 }), this.source.clock);
+    let liftMv;
     for (const [trace, atS] of examples) {
       const frame = new Frame({ ...sheet, startS: atS - BEFORE_S });
-      const zeroY = frame.middle(0) + (centreOf(trace, this.#lead, frame) ?? 0) * frame.pxPerMv;
+      const levelMv = valueAt(trace, this.#lead, atS - LEVEL_BEFORE_S) || 0;
+      liftMv ??= (centreOf(trace, this.#lead, frame) ?? 0) - levelMv;
+      const zeroY = frame.middle(0) + (levelMv + liftMv) * frame.pxPerMv;
       drawTrace(ctx, frame, trace, this.#lead, zeroY, { ink: "rgba(20, 24, 31, 0.55)", lineWidth: 1 });
     }
   }

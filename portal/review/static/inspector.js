@@ -8,6 +8,7 @@ const INTERVALS = { p_ms: "P", pr_ms: "PR", qrs_ms: "QRS", qt_ms: "QT", qtc_ms: 
 const ON_BEAT_S = 0.15; // the server takes a time this close to a beat for that beat
 const SNAP_S = 0.05; // an added beat goes to the largest deflection this near
 const NUDGE_S = 0.004;
+const MARK_REACH_S = 0.7; // with a mark in hand, a tap further from its beat chooses another beat
 
 const element = (id) => document.getElementById(id);
 
@@ -19,7 +20,7 @@ export class Inspector {
     viewer.addEventListener("tap", ({ detail }) => this.#tap(detail));
     viewer.addEventListener("mark", () => this.#moveMark(viewer.heldMark.name, viewer.heldMark.atS));
     element("wave-mark")?.addEventListener("change", ({ target }) => {
-      viewer.set({ heldMark: target.value ? { beatS: viewer.cursor.atS, name: target.value } : null });
+      viewer.set({ heldMark: target.value ? { name: target.value } : null });
     });
   }
 
@@ -74,7 +75,7 @@ export class Inspector {
 
   nudge(direction) {
     const name = this.viewer.heldMark?.name;
-    const atS = this.#marked?.marks_s[name];
+    const atS = this.#marked?.marks_s[name]; // while a move is on its way, this is where the mark is going
     if (atS === undefined) throw new Error("Choose a mark that this beat has, or click the trace to place one.");
     return this.#moveMark(name, atS + direction * NUDGE_S);
   }
@@ -87,25 +88,28 @@ export class Inspector {
   }
 
   get #marked() {
-    return this.viewer.markedBeats.find(({ time_s }) => Math.abs(time_s - this.viewer.cursor?.atS) < 0.01);
+    return this.viewer.markedBeats.find((marked) => this.viewer.isChosen(marked));
   }
 
   async #moveMark(name, atS) {
     const { viewer } = this;
     const beatS = viewer.cursor.atS;
     const wasChosen = element("wave-mark").value === name;
+    const heldMark = { name, atS };
+    viewer.set({ heldMark });
     await this.correct({ action: "move_wave", start_s: beatS, end_s: atS, value: name, lead: viewer.wavesLead });
-    viewer.set({ heldMark: wasChosen ? { beatS, name } : null });
+    if (viewer.heldMark === heldMark) viewer.set({ heldMark: wasChosen ? { name } : null });
   }
 
   #tap({ atS, lead, reachS }) {
     const { viewer } = this;
     if (atS < 0 || atS > this.source.durationS) return;
-    if (viewer.heldMark) return this.#moveMark(viewer.heldMark.name, atS);
-    if (viewer.wavesLead !== null) viewer.wavesLead = lead;
+    const placing = viewer.heldMark && Math.abs(atS - viewer.cursor.atS) <= MARK_REACH_S;
+    if (placing) return this.#moveMark(viewer.heldMark.name, atS);
+    viewer.wavesLead = lead;
     const index = this.source.beats.nearest(atS, Math.max(ON_BEAT_S + SNAP_S, Math.min(reachS, 0.25)));
     const cursor = { atS: index === null ? this.#peakNear(atS, lead) : this.source.beats.timeS[index] };
-    viewer.set({ cursor: { ...cursor, onBeat: index !== null }, calipers: null });
+    viewer.set({ cursor: { ...cursor, onBeat: index !== null }, calipers: null, heldMark: null });
   }
 
   #peakNear(atS, lead) {
@@ -152,6 +156,6 @@ export class Inspector {
     const size = family[index] < 0 ? 1 : family.reduce((sum, number) => sum + (number === family[index]), 0);
     element("family-size").textContent = size.toLocaleString("en");
     element("wave-tools").hidden = !marked && !this.viewer.heldMark;
-    element("wave-mark").value = this.viewer.heldMark?.name ?? "";
+    if (!this.viewer.heldMark) element("wave-mark").value = "";
   }
 }

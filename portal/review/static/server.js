@@ -12,7 +12,8 @@ export async function ask(url, options = {}) {
     throw new Error("You have been logged out. Log in again in another tab, then try again here.");
   }
   const { error } = await response.json().catch(() => ({}));
-  throw new Error(error?.replace(/^./, (letter) => letter.toUpperCase()).replace(/[^.]$/, "$&.") ?? `The server answered with error ${response.status}.`);
+  const sentence = error?.replace(/^./, (letter) => letter.toUpperCase()).replace(/[^.]$/, "$&.");
+  throw new Error(sentence ?? `The server answered with error ${response.status}.`);
 }
 
 export function formOf(fields) {

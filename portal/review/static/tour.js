@@ -20,17 +20,29 @@ export class Tour {
   }
 
   get episodeInView() {
-    return Boolean(this.episode && this.viewer.frame.visible(this.episode.start_s, this.episode.end_s));
+    return Boolean(this.episode && this.#readable(this.episode));
   }
 
   get #stopInView() {
     const { stop } = this;
-    return Boolean(stop && (stop.at_s === null || this.viewer.frame.visible(stop.start_s, stop.end_s)));
+    return Boolean(stop && (stop.at_s === null || this.#readable(stop)));
+  }
+
+  #readable({ start_s, end_s }) {
+    const { frame } = this.viewer;
+    return frame.hasGrid && frame.visible(start_s, end_s);
+  }
+
+  /** Where a finding has several episodes, the quick way rejects only the one that has been seen. */
+  get rejectsEpisode() {
+    const { episode, episodeInView } = this;
+    return episodeInView && episode.kind !== "unreadable" && (this.episodesOf(episode.code).length > 1 || !this.findingInView);
   }
 
   /** The code of the finding that a key may judge: the one whose example is on the screen. */
   get findingInView() {
-    return this.#stopInView || this.episodeInView ? this.stop?.code : null;
+    const shown = this.#stopInView || this.episodeInView;
+    return shown && this.source.facts.judged_codes.includes(this.stop?.code) ? this.stop.code : null;
   }
 
   show(key) {
@@ -40,6 +52,8 @@ export class Tour {
     this.episode = this.episodesOf(code).find((episode) => episode.start_s <= endS && startS <= episode.end_s) ?? null;
     if (atS !== null) this.#bringIntoView(atS, startS, endS);
     this.#describe();
+    const row = element("findings").querySelector("[aria-current]");
+    if (row) row.parentElement.scrollTop = row.offsetTop - 40;
   }
 
   /** Returns false at either end. */
@@ -94,12 +108,16 @@ export class Tour {
     element("caption-reason").textContent = shown.reason;
     element("episode-bar").hidden = !episodeInView;
     if (episodeInView) {
-      element("reject-episode")?.toggleAttribute("hidden", episode.kind === "unreadable");
       const all = this.episodesOf(episode.code);
       const rate = episode.rate_bpm ? ` at ${Math.round(episode.rate_bpm)} bpm` : "";
       const length = formatLength(episode.end_s - episode.start_s);
       element("episode-place").textContent =
         `${all.indexOf(episode) + 1} of ${all.length} · ${source.clock.format(episode.start_s)} · ${length}${rate}`;
+    }
+    if (element("reject-shown")) {
+      element("confirm-shown").hidden = !this.findingInView;
+      element("reject-shown").hidden = !this.findingInView && !this.rejectsEpisode;
+      element("reject-shown").lastElementChild.textContent = this.rejectsEpisode ? "Reject episode" : "Reject";
     }
     for (const row of document.querySelectorAll("[data-stop-row]")) {
       if (row.dataset.stopRow === stop?.key) row.setAttribute("aria-current", "true");

@@ -1,5 +1,6 @@
 // The whole recording at a glance: the rate of each minute, with episodes, symptoms and unreadable spans.
 
+import { groups } from "./groups.js";
 import { Frame } from "./viewer/paper.js";
 import { INK, Surface, episodeInk, fill, hatch, level, upright, write } from "./viewer/surface.js";
 
@@ -43,7 +44,7 @@ export class Trend {
   }
 
   #lanes() {
-    return [...Map.groupBy(this.source.episodes, ({ kind }) => kind)].filter(([kind]) => kind !== "unreadable");
+    return groups(this.source.episodes, ({ kind }) => kind).filter(([kind]) => kind !== "unreadable");
   }
 
   #episodeAt({ x, y }) {
@@ -80,7 +81,8 @@ export class Trend {
       write(ctx, "▼", frame.x(at_s), TOP_PX - 5, { ink: INK.symptom, align: "center" });
     }
     const [x, shown] = frame.visible(this.viewer.startS, this.viewer.startS + this.viewer.spanS);
-    fill(ctx, shown > 3 ? INK.accentWash : INK.accent, x, TOP_PX, shown, height - TOP_PX - AXIS_PX);
+    const ink = shown > 3 ? INK.accentWash : INK.accent;
+    if (shown < 0.9 * frame.width) fill(ctx, ink, x, TOP_PX, shown, height - TOP_PX - AXIS_PX);
     if (this.#hoverX >= LEFT_PX) this.#paintHover(ctx, frame, rates);
   }
 

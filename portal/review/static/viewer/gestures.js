@@ -129,12 +129,12 @@ export class Gestures {
   /** Only the chosen beat's marks can be taken, so that a pan never moves one by accident. */
   #markAt({ x, y }, reach) {
     const { viewer } = this;
-    if (!this.movesMarks || !viewer.cursor?.onBeat) return null;
-    const beat = viewer.markedBeats.find(({ time_s }) => Math.abs(time_s - viewer.cursor.atS) < 0.01);
+    if (!this.movesMarks || !viewer.allWaves) return null;
+    const beat = viewer.markedBeats.find((marked) => viewer.isChosen(marked));
     const away = (atS) => Math.hypot(viewer.frame.x(atS) - x, (viewer.yAt(viewer.wavesLead, atS) - y) / 2);
     const near = Object.entries(beat?.marks_s ?? {}).filter(([, atS]) => away(atS) <= reach);
     near.sort(([, one], [, other]) => away(one) - away(other));
-    return near.length ? { beatS: beat.time_s, name: near[0][0] } : null;
+    return near.length ? { name: near[0][0] } : null;
   }
 
   #fire(type, detail) {

@@ -14,7 +14,7 @@ export function drawBeats(ctx, frame, beats) {
   for (let i = beats.from(frame.startS); i < end; i++) {
     const [x, label] = [frame.x(beats.timeS[i]), beats.label(i)];
     const ink = CLASS_INKS[label];
-    if (frame.pxPerS >= 22 || (frame.pxPerS >= 5 && label !== "N")) {
+    if (frame.pxPerS >= 30 || (frame.pxPerS >= 22 && label !== "N")) {
       const text = `${label}${beats.isPaced(i) ? "p" : ""}${beats.isDoubtful(i) && frame.pxPerS >= 45 ? "?" : ""}`;
       write(ctx, text, x, y, { ink, align: "center", bold: label !== "N", size: 12 });
     } else if (label !== "N" && x - lastTickX >= 1) {
@@ -59,7 +59,7 @@ export function drawMarks(ctx, frame, marks, named) {
 }
 
 /** Peaks get their letter, and onsets and ends a tick. A moved mark is ringed. `yAt` gives the trace's height. */
-export function drawWaves(ctx, frame, beat, yAt, chosen) {
+export function drawWaves(ctx, frame, beat, yAt, { lettered, held }) {
   for (const [name, atS] of Object.entries(beat.marks_s)) {
     const [x, y] = [frame.x(atS), yAt(atS)];
     if (Number.isNaN(y)) continue;
@@ -67,12 +67,12 @@ export function drawWaves(ctx, frame, beat, yAt, chosen) {
     const letter = WAVE_LETTERS[name];
     if (letter) {
       circle(ctx, x, y, 2.5, ink).fill();
-      write(ctx, letter, x, y + ("QS".includes(letter) ? 12 : -11), { ink, align: "center", bold: true });
+      if (lettered) write(ctx, letter, x, y + ("QS".includes(letter) ? 12 : -11), { ink, align: "center", bold: true });
     } else {
-      fill(ctx, ink, x - 0.75, y - 8, 1.5, 16);
+      fill(ctx, ink, x - 0.5, y - 7, 1, 14);
     }
     if (beat.moved.includes(name)) circle(ctx, x, y, 5.5, ink).stroke();
-    if (name === chosen) upright(ctx, ink, x, frame.top, frame.height);
+    if (name === held) upright(ctx, ink, x, frame.top, frame.height);
   }
 }
 

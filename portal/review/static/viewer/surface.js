@@ -5,6 +5,7 @@ export const INK = {
   minor: "#f9e3df",
   major: "#eeb6ae",
   trace: "#14181f",
+  envelope: "#7c8896",
   text: "#39424e",
   faint: "#5f6b7a",
   rule: "#dde2e8",

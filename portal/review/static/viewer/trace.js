@@ -3,6 +3,7 @@
 
 import { INK, hatch, write } from "./surface.js";
 
+const BAND_STEP_S = 0.4; // from here most steps hold a beat, and the envelope is a solid band
 const RECENTRE_MV = 0.35; // smaller keeps the trace better centred, and makes it hop while panning
 
 function range(trace, lead, frame) {
@@ -50,8 +51,9 @@ export function drawTrace(ctx, frame, trace, lead, zeroY, { ink = INK.trace, lin
     }
     lastMv = to;
   }
-  ctx.strokeStyle = ink;
-  ctx.lineWidth = highs || stepPx < 0.2 ? Math.min(lineWidth, 0.9) : lineWidth;
+  const isBand = trace.stepS > BAND_STEP_S;
+  ctx.strokeStyle = isBand ? INK.envelope : ink;
+  ctx.lineWidth = isBand ? stepPx + 1 : highs || stepPx < 0.2 ? Math.min(lineWidth, 0.9) : lineWidth;
   ctx.stroke();
 }
 

@@ -14,7 +14,7 @@ import { centreOf, drawGaps, drawTrace, valueAt } from "./trace.js";
 
 const [LABELS_PX, AXIS_PX, MARGIN_PX] = [20, 20, 32];
 const SHORTEST_SPAN_S = 0.4;
-const WAVES_PX_PER_S = 60; // below this the marks of one beat run into each other
+const WAVES_PX_PER_S = 65; // below this the marks of one beat run into each other
 const NAMED_MARKS_S = 900; // in a wider view their names would cover each other
 const PHONE_PX = 600;
 
@@ -32,7 +32,9 @@ export class Viewer extends EventTarget {
   follow = false;
   /** The lead whose wave marks are shown, or null. */
   wavesLead = null;
-  /** {beatS, name, atS}: the wave mark in hand, and where it is being taken. */
+  /** Otherwise only the beat under the cursor shows its marks. */
+  allWaves = false;
+  /** {name, atS}: the chosen beat's mark that is in hand, and where it is being taken. */
   heldMark = null;
   /** {atS, onBeat} */
   cursor = null;
@@ -111,10 +113,16 @@ export class Viewer extends EventTarget {
   get markedBeats() {
     const { frame, wavesLead, heldMark } = this;
     if (!this.leads.includes(wavesLead) || frame.pxPerS < WAVES_PX_PER_S) return [];
-    return this.source.waves(frame.startS - 1, frame.endS + 1, wavesLead).map((beat) => {
-      const held = heldMark?.atS !== undefined && Math.abs(beat.time_s - heldMark.beatS) < 0.01;
+    if (!this.allWaves && !this.cursor?.onBeat) return [];
+    const beats = this.source.waves(frame.startS - 1, frame.endS + 1, wavesLead);
+    return beats.filter((beat) => this.allWaves || this.isChosen(beat)).map((beat) => {
+      const held = heldMark?.atS !== undefined && this.isChosen(beat);
       return held ? { ...beat, marks_s: { ...beat.marks_s, [heldMark.name]: heldMark.atS } } : beat;
     });
+  }
+
+  isChosen(markedBeat) {
+    return Math.abs(markedBeat.time_s - this.cursor?.atS) < 0.01;
   }
 
   /** Where a lead's trace is on the screen at a moment. NaN if it is not drawn. */
@@ -157,8 +165,9 @@ export class Viewer extends EventTarget {
       drawTrace(ctx, frame, this.trace, lead, this.#zeroY(frame, lead), this.plain ? { lineWidth: 0.8 } : {});
     }
     for (const beat of this.markedBeats) {
-      const held = Math.abs(beat.time_s - this.heldMark?.beatS) < 0.01 ? this.heldMark.name : null;
-      overlays.drawWaves(ctx, frame, beat, (atS) => this.yAt(this.wavesLead, atS, frame), held);
+      const chosen = this.isChosen(beat);
+      const style = { lettered: chosen || frame.pxPerS > 2 * WAVES_PX_PER_S, held: chosen && this.heldMark?.name };
+      overlays.drawWaves(ctx, frame, beat, (atS) => this.yAt(this.wavesLead, atS, frame), style);
     }
   }
 
