@@ -1,0 +1,150 @@
+import numpy as np
+import pytest
+
+from classifier.limits import History, Limits, PastDay
+from classifier.measurements import Measurements
+from recording.model import Mark
+from tests.classifier.rhythm.days import REST, episodes, severities, steady, summary_of
+
+
+@pytest.mark.parametrize(
+    ("bpm", "rhythm"), [(59, "sinus_bradycardia"), (60, "sinus"), (100, "sinus"), (101, "sinus_tachycardia")]
+)
+@pytest.mark.parametrize("seconds", [10, 600])
+def test_clean_sinus_rhythm_is_normal_and_named_by_its_rate(bpm, rhythm, seconds):
+    summary = summary_of(steady(bpm, seconds))
+    assert (summary.rhythm, summary.triage, summary.mean_hr_bpm) == (rhythm, "normal", bpm)
+
+
+@pytest.mark.parametrize(
+    ("event", "expected"),
+    [
+        ([("N", 2.9)], {}),
+        ([("N", 3.0)], {"pause": "review"}),
+        ([("N", 6.0)], {"pause_long": "urgent"}),
+        ([("V", 0.4)] * 2, {}),
+        ([("V", 0.4)] * 3, {"vt": "review"}),
+        ([("V", 0.7)] * 6, {}),
+        (steady(170, 28, "V"), {"vt": "review", "v_burden": "review"}),
+        (steady(170, 32, "V"), {"vt_sustained": "urgent", "v_burden": "review"}),
+        ([("S", 0.4)] * 3, {}),
+        (steady(170, 20, "S"), {"svt": "review"}),
+        (steady(36, 50), {}),
+        (steady(36, 70), {"bradycardia": "review"}),
+        (steady(27, 70), {"bradycardia_extreme": "urgent"}),
+        (steady(160, 55), {}),
+        (steady(160, 65), {"tachycardia": "review"}),
+        (steady(190, 65), {"tachycardia_extreme": "urgent"}),
+        (steady(75, 8, "NV"), {"bigeminy": "info"}),
+        (steady(75, 10, "NNV"), {"trigeminy": "info"}),
+    ],
+)
+def test_an_event_gives_its_finding_only_once_past_the_limit(event, expected):
+    summary = summary_of(REST, event, REST)
+    assert severities(summary) == expected
+    assert summary.triage == next((level for level in ("urgent", "review") if level in expected.values()), "normal")
+    assert {strip.finding_code for strip in summary.key_strips} == {*expected, None}
+
+
+def test_a_capture_beat_does_not_split_a_sustained_vt():
+    summary = summary_of(REST, steady(160, 18, "V"), [("N", 0.4)], steady(160, 18, "V"), REST)
+    assert severities(summary)["vt_sustained"] == "urgent"
+
+
+def test_salvos_do_not_add_up_to_a_sustained_vt():
+    summary = summary_of(REST, steady(130, 60, "VVVN"), REST)
+    assert "vt_sustained" not in severities(summary)
+    assert summary.ectopy["v_runs"] == len(episodes(summary, "vt")) == 32
+
+
+def test_a_finding_states_what_was_measured_and_the_patients_own_limit():
+    (finding,) = summary_of(REST, [("N", 2.2)], REST, [("N", 2.5)], REST, limits=Limits(pause_s=2)).findings
+    assert finding.reason == "2 episodes; the longest 2.5 s. No beat for 2 s or more."
+    assert finding.end_s - finding.start_s == pytest.approx(2.5)
+
+
+def test_an_unreadable_span_holds_no_beat_pause_or_vt_and_bends_no_rate():
+    summary = summary_of(REST, [("N", 9)], steady(180, 10, "V"), REST, unreadable=[(120.2, 139.5)])
+    assert [episode.kind for episode in summary.episodes] == ["unreadable"]
+    assert (summary.beat_counts["V"], summary.min_hr_bpm, summary.max_hr_bpm) == (0, 75, 75)
+    assert summary.analyzable_s == pytest.approx(summary.duration_s - 19.3)
+
+
+def test_too_little_ecg_is_never_normal_but_still_shows_what_it_holds():
+    assert summary_of(REST, REST, unreadable=[(100, 240)]).triage == "unreadable"
+    assert summary_of(steady(75, 4)).triage == "unreadable"
+    assert summary_of(steady(75, 20), [("N", 7)], REST, REST, unreadable=[(60, 260)]).triage == "urgent"
+    nothing = summary_of(REST, unreadable=[(0, 120.4)])
+    assert (nothing.rhythm, nothing.triage, nothing.mean_hr_bpm) == ("unreadable", "unreadable", None)
+
+
+def test_af_is_urgent_only_the_first_time_and_has_no_supraventricular_beats():
+    beats, af = (REST, steady(90, 200, "NNS"), steady(75, 20, "NNNNS")), [(120, 320.1, 0.9)]
+    first, known = summary_of(*beats, af=af), summary_of(*beats, af=af, history=History(known_af=True))
+    assert (first.rhythm, first.triage, known.triage) == ("af", "urgent", "review")
+    assert first.beat_counts["S"] == 5
+    assert first.burden_percent["af"] == pytest.approx(100 * 200 / 340, abs=0.2)
+
+
+def test_af_needs_thirty_readable_seconds_or_all_of_a_strip():
+    assert not episodes(summary_of(REST, af=[(10, 38, 0.9)]), "af")
+    assert len(episodes(summary_of(REST, af=[(10, 60, 0.9)], unreadable=[(30, 40)]), "af")) == 2
+    assert not episodes(summary_of(REST, af=[(10, 60, 0.9)], unreadable=[(20, 50)]), "af")
+    assert summary_of(steady(80, 10), af=[(0, 10, 0.9)]).rhythm == "af"
+
+
+def test_fibrillation_is_neither_a_pause_nor_unreadable():
+    summary = summary_of(REST, [("N", 200)], vf=[(120.5, 319.5, 0.99)])
+    assert (summary.rhythm, severities(summary)) == ("vf", {"vf": "urgent"})
+
+
+@pytest.mark.parametrize(
+    ("event", "blocked_p_s", "detail", "triage"),
+    [
+        ([("N", 1.6)], [120.65], "second degree", "review"),
+        ([("N", 1.6)] * 3, [120.65, 122.25, 123.85], "2:1", "review"),
+        ([("N", 2.4)], [120.65, 121.45], "high grade", "urgent"),
+    ],
+)
+def test_blocked_p_waves_give_the_degree_of_block(event, blocked_p_s, detail, triage):
+    summary = summary_of(REST, event, REST, blocked_p_s=blocked_p_s)
+    assert ([episode.detail for episode in summary.episodes], summary.triage) == ([detail], triage)
+
+
+def test_a_symptom_mark_lists_only_what_lies_within_45_seconds():
+    marks = [Mark(80, text="dizzy"), Mark(200)]
+    summary = summary_of(REST, [("N", 4)], REST, marks=marks)
+    near, far = (strip for strip in summary.key_strips if strip.finding_code == "symptom")
+    assert (near.title, "Pause, 4.0 s" in near.reason, "no arrhythmia" in far.reason) == ("Symptom: dizzy", True, True)
+    assert summary_of(REST, marks=marks[:1]).triage == "review"
+
+
+def test_hours_follow_the_clock_and_add_up_to_the_whole():
+    intervals = [(100, 150, 90, 400), (700, 170, 90, np.nan), (800, 190, 90, 440)]
+    summary = summary_of(steady(60, 600), steady(80, 3700, "N" * 19 + "V"), past_hour_s=[3000], intervals=intervals)
+    first, second, _ = summary.hours
+    assert [hour.start_s for hour in summary.hours] == [0, 600, 4200]
+    assert (first.mean_hr_bpm, second.mean_hr_bpm, first.pr_ms, second.pr_ms, second.qtc_ms) == (60, 80, 150, 180, 440)
+    assert sum(hour.v_beats for hour in summary.hours) == summary.beat_counts["V"]
+    assert sum(hour.analyzable_s for hour in summary.hours) == pytest.approx(summary.analyzable_s)
+    assert summary.minute_hr_bpm[9:11] == (60, 80)
+
+
+def test_variability_leaves_out_ectopic_intervals():
+    sinus = [("N", 0.77), ("N", 0.83)] * 100
+    hrv = summary_of(sinus, [("V", 0.5), ("N", 1.1)], sinus).hrv
+    assert (hrv.sdnn_ms, hrv.rmssd_ms, hrv.pnn50_percent) == (30, 60, 100)
+
+
+def test_long_qtc_is_for_review_unless_only_a_fast_rate_makes_it_long():
+    long = Measurements(qtc_ms=520, qtc_fridericia_ms=470)
+    assert summary_of(REST, measurements=long).triage == "review"
+    assert severities(summary_of(steady(125, 60), measurements=long)) == {"qtc_over_limit": "info"}
+
+
+@pytest.mark.parametrize(
+    ("past_bpm", "changed"), [((68, 70, 72), True), ((68, 70), False), ((68, 70, 97), False), ((80, 82, 84), False)]
+)
+def test_only_a_clear_change_from_past_days_is_reported(past_bpm, changed):
+    history = History(past_days=tuple(PastDay(bpm, 0, 0, None) for bpm in past_bpm))
+    assert ("change_rate" in severities(summary_of(steady(95, 7 * 3600), history=history))) == changed
