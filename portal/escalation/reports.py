@@ -1,0 +1,72 @@
+"""PDF reports of a recording or a range of days, and doctors' regular summaries."""
+
+from datetime import timedelta
+
+from flask import redirect, render_template, request, url_for
+from werkzeug import Response
+
+from classifier.wording import count_text
+from jobs.messages import summaries
+from jobs.messages.printing import letterhead, report_bytes
+from portal import forms
+from portal.access import EDITORS, EVERYONE, STAFF, allow
+from portal.context import audit, current_clinic, load_patient, load_recording, note_viewing
+from portal.downloads import download
+from portal.escalation import blueprint
+from reports.content import MOST_DAYS, load_period
+from reports.pdf import render_report
+from warehouse import notices, tickets
+
+
+@blueprint.get("/recordings/<int:recording_id>/report.pdf")
+@allow(*EVERYONE)
+def report(recording_id: int) -> Response:
+    clinic = current_clinic()
+    with clinic.db.read() as session:
+        stored = load_recording(session, recording_id)
+    note_viewing("report_downloaded", patient_id=stored.patient_id, recording_id=stored.id)
+    return download(report_bytes(clinic, [stored.id]), f"report_{stored.date}_{stored.id}.pdf", "application/pdf")
+
+
+@blueprint.get("/patients/<int:patient_id>/report.pdf")
+@allow(*EVERYONE)
+def period_report(patient_id: int) -> Response:
+    clinic = current_clinic()
+    with clinic.db.read() as session:
+        load_patient(session, patient_id)
+    note_viewing("report_downloaded", patient_id=patient_id)
+    first, last = (forms.required_date(end, f"the {end} day") for end in ("first", "last"))
+    period = load_period(clinic.db, patient_id, first, last)
+    name = f"report_{period.first}_{period.last}_patient_{patient_id}.pdf"
+    return download(render_report(period, letterhead(clinic)), name, "application/pdf")
+
+
+@blueprint.get("/patients/<int:patient_id>/reports")
+@allow(*STAFF)
+def patient_reports(patient_id: int) -> str:
+    clinic = current_clinic()
+    with clinic.db.read() as session:
+        return render_template(
+            "escalation/reports.html",
+            patient=load_patient(session, patient_id),
+            first=clinic.today() - timedelta(days=7),
+            last=clinic.today() - timedelta(days=1),
+            most_days=MOST_DAYS,
+            periods=[(days, count_text(days, "day")) for days in summaries.EVERY_DAYS],
+            summaries=notices.summaries_of(session, patient_id),
+            tickets=tickets.list_tickets(session, patient_id=patient_id, rows=slice(0, forms.PAGE_ROWS)),
+        )
+
+
+@blueprint.post("/patients/<int:patient_id>/summaries")
+@allow(*EDITORS)
+def change_summaries(patient_id: int) -> Response:
+    clinic, email, stopping = current_clinic(), request.form.get("email", ""), "stop" in request.form
+    with clinic.db.write() as session:
+        load_patient(session, patient_id)
+        if stopping:
+            notices.cancel_summary(session, patient_id, email)
+        else:
+            summaries.order_summary(clinic, session, patient_id, email, request.form.get("every_days", 0, int))
+        audit(session, "summary_stopped" if stopping else "summary_ordered", patient_id=patient_id, detail=email[:255])
+    return redirect(url_for("escalation.patient_reports", patient_id=patient_id), 303)

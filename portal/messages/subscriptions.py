@@ -1,0 +1,39 @@
+"""Choosing what one is told of, and how."""
+
+from flask import flash, redirect, render_template, request, url_for
+from werkzeug import Response
+
+from jobs.messages import audience
+from jobs.messages.channels import sms
+from portal.access import STAFF, allow
+from portal.context import audit, current_clinic, visitor
+from portal.messages import blueprint
+from warehouse import notices
+
+
+@blueprint.get("/subscriptions")
+@allow(*STAFF)
+def subscriptions() -> str:
+    clinic = current_clinic()
+    with clinic.db.read() as session:
+        user, subscription = notices.subscriber(session, visitor.user_id)
+        counts = {event: len(audience.listeners(clinic, session, event)) for event in audience.EVENTS}
+    return render_template(
+        "messages/subscriptions.html",
+        events=audience.EVENTS,
+        chosen=audience.chosen_channels(clinic, user.role, subscription),
+        addresses={channel: audience.address_of(user, channel) for channel in audience.CHANNELS},
+        counts=counts,
+        has_sms=sms.is_set(clinic),
+    )
+
+
+@blueprint.post("/subscriptions")
+@allow(*STAFF)
+def subscribe() -> Response:
+    chosen = {event: [c for c in audience.CHANNELS if c in request.form.getlist(event)] for event in audience.EVENTS}
+    with current_clinic().db.write() as session:
+        notices.save_subscription(session, notices.subscriber(session, visitor.user_id)[0].id, chosen)
+        audit(session, "notices_changed", detail=", ".join(event for event in chosen if chosen[event]) or "none")
+    flash("Saved.", "success")
+    return redirect(url_for("messages.subscriptions"), 303)

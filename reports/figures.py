@@ -1,0 +1,168 @@
+"""A report's figures in words, summed over its recordings."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import median
+
+from classifier.result import Episode, Finding, Summary
+from classifier.rhythm.findings import describe_episode, percent_text
+from classifier.wording import EPISODE_NAMES, RHYTHM_NAMES, count_text
+from recording.model import Mark
+from reports.content import Part, Report
+
+Facts = list[tuple[str, str]]
+
+SEVERITIES = ("urgent", "review", "info")
+PANELS = {
+    "Ventricular tachycardia": ("vt",),
+    "Supraventricular tachycardia": ("svt",),
+    "Atrial fibrillation or flutter": ("af", "flutter"),
+    "Pauses": ("pause",),
+    "AV block, second degree or higher": ("av_block",),
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    verdict: str
+    detail: str = ""
+    longest: tuple[Part, Episode] | None = None
+
+
+def number(value: float | None, unit: str = "") -> str:
+    return "–" if value is None else f"{value:,.0f}{unit}"
+
+
+def panels(report: Report) -> list[Panel]:
+    """Fibrillation of the ventricles gets a panel only where there is any."""
+    kinds = {EPISODE_NAMES["vf"]: ("vf",), **PANELS} if report.episodes("vf") else PANELS
+    return [_panel(report, title, report.episodes(*of)) for title, of in kinds.items()]
+
+
+def nothing_found(report: Report) -> str:
+    """ECG that nobody could read must not pass for ECG in which there was nothing."""
+    if not report.analyzed:
+        return "not analysed"
+    if all(summary.rhythm == "unreadable" for _, summary in report.analyzed):
+        return "too little usable ECG"
+    return "none found so far" if any(part.pending for part in report.parts) else "none found"
+
+
+def _panel(report: Report, title: str, found: list[tuple[Part, Episode]]) -> Panel:
+    if not found:
+        return Panel(title, nothing_found(report))
+    urgent = {(id(part), f.start_s) for part, s in report.analyzed for f in s.findings if f.severity == "urgent"}
+    is_block = found[0][1].kind == "av_block"
+    part, longest = max(found, key=lambda e: (is_block and (id(e[0]), e[1].start_s) in urgent, e[1].duration_s))
+    verdict, which = count_text(len(found), "episode"), ("Worst " if is_block else "Longest ") * (len(found) > 1)
+    detail = f"{which}{describe_episode(longest)}, {report.when(part, longest.start_s)}"
+    rates = [episode.rate_bpm for _, episode in found if episode.rate_bpm]
+    if longest.kind in ("af", "flutter"):
+        share = 100 * sum(episode.duration_s for _, episode in found) / max(report.analyzable_s, 1e-9)
+        verdict += f", burden {percent_text(min(share, 100))}"
+    elif longest.kind == "av_block":
+        detail += "".join(f"; also {kind}" for kind in sorted({e.detail for _, e in found} - {longest.detail}))
+    elif longest.kind in ("vt", "svt") and len(rates) > 1:
+        detail += f"; fastest {max(rates):.0f} bpm"
+    return Panel(title, verdict, detail, (part, longest))
+
+
+def main_rhythm(report: Report) -> str:
+    held_s: dict[str, float] = {}
+    for _, summary in report.analyzed:
+        held_s[summary.rhythm] = held_s.get(summary.rhythm, 0) + summary.analyzable_s
+    return RHYTHM_NAMES[max(held_s, key=lambda rhythm: held_s[rhythm])]
+
+
+def heart_rates(summaries: list[Summary]) -> tuple[float | None, float | None, float | None]:
+    """Minimum, mean and maximum."""
+    means = [(s.mean_hr_bpm, s.analyzable_s) for s in summaries if s.mean_hr_bpm is not None and s.analyzable_s]
+    return (
+        min((s.min_hr_bpm for s in summaries if s.min_hr_bpm is not None), default=None),
+        sum(rate * seconds for rate, seconds in means) / sum(seconds for _, seconds in means) if means else None,
+        max((s.max_hr_bpm for s in summaries if s.max_hr_bpm is not None), default=None),
+    )
+
+
+def rate_text(summaries: list[Summary]) -> str:
+    lowest, mean, highest = heart_rates(summaries)
+    return "not measured" if mean is None else f"mean {mean:.0f} bpm, from {number(lowest)} to {number(highest)}"
+
+
+def ectopy(summaries: list[Summary]) -> Facts:
+    beats: Counter[str] = sum((Counter(summary.beat_counts) for summary in summaries), Counter())
+    groups: Counter[str] = sum((Counter(summary.ectopy) for summary in summaries), Counter())
+    if not beats:
+        return [("All beats", "–")]
+    facts = [("All beats", f"{beats.total():,}")]
+    for name, label in (("Ventricular", "V"), ("Supraventricular", "S")):
+        share = f" ({percent_text(100 * beats[label] / beats.total()).replace('under ', '<')})" if beats[label] else ""
+        couplets, runs = (groups[f"{label.lower()}_{group}"] for group in ("couplets", "runs"))
+        facts += [(name, f"{beats[label]:,}{share}"), ("   couplets, runs", f"{couplets:,}, {runs:,}")]
+    paced = sum(sum(s.beat_counts.values()) * s.burden_percent.get("paced", 0) for s in summaries) / beats.total()
+    return [*facts, ("Paced", percent_text(paced))] if paced else facts
+
+
+def intervals(summaries: list[Summary]) -> Facts:
+    """Over several recordings, the median."""
+
+    def usual(values: Iterator[float | None]) -> str:
+        known = [value for value in values if value is not None]
+        return number(median(known) if known else None, " ms")
+
+    names = {
+        "PR": "pr_ms",
+        "QRS": "qrs_ms",
+        "QT": "qt_ms",
+        "QTc Bazett": "qtc_ms",
+        "QTc Fridericia": "qtc_fridericia_ms",
+    }
+    facts = [(name, usual(getattr(s.measurements, field) for s in summaries)) for name, field in names.items()]
+    return [
+        *facts,
+        ("SDNN", usual(s.hrv.sdnn_ms for s in summaries)),
+        ("RMSSD", usual(s.hrv.rmssd_ms for s in summaries)),
+    ]
+
+
+def findings(report: Report) -> list[tuple[Part, Finding, int]]:
+    """The worst example of each finding, and on how many days it was made. Most pressing first."""
+    groups: dict[str, list[tuple[Part, Finding]]] = {}
+    for part, summary in report.analyzed:
+        for finding in summary.findings:
+            groups.setdefault(finding.code, []).append((part, finding))
+
+    def gravity(pair: tuple[Part, Finding]) -> tuple[int, float, int]:
+        finding = pair[1]
+        return -SEVERITIES.index(finding.severity), (finding.end_s or 0) - (finding.start_s or 0), finding.count
+
+    worst = [(*max(group, key=gravity), len({part.stored.date for part, _ in group})) for group in groups.values()]
+    return sorted(worst, key=lambda entry: SEVERITIES.index(entry[1].severity))
+
+
+def symptoms(report: Report) -> list[tuple[Part, Mark]]:
+    return [(part, mark) for part in report.parts for mark in part.signal.marks if mark.kind in ("symptom", "diary")]
+
+
+def around(part: Part, at_s: float) -> str:
+    """What the ECG showed near a symptom."""
+    strips = part.summary.key_strips if part.summary else ()
+    return next((strip.reason for strip in strips if abs(strip.at_s - at_s) < 0.002), "Not analysed.")
+
+
+def caveats(report: Report) -> list[str]:
+    """What the report does not cover."""
+    said = []
+    if silent := len(set(report.days) - {part.stored.date for part in report.parts}):
+        said.append(f"No ECG was received for {silent} of {count_text(len(report.days), 'day')}.")
+    if report.analyzed and any(part.pending for part in report.parts):
+        said.append("Some of the ECG has not been analysed, and is not in these figures.")
+    if any(part.stored.analysis_error for part in report.parts):
+        said.append("The automatic analysis failed; the ECG has to be read by eye.")
+    if any(part.signal.truncated for part in report.parts):
+        said.append("An upload broke off, so ECG may be missing.")
+    if any(part.stored.signal_removed_at for part in report.parts):
+        said.append("Strips are missing where the signal is no longer kept.")
+    return said

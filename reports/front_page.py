@@ -1,0 +1,185 @@
+"""Page one: everything that a decision needs."""
+
+from classifier.result import Summary
+from classifier.wording import duration_text
+from reports import figures
+from reports.content import Part, Report
+from reports.figures import Facts, Panel
+from reports.pages import ACCENT, ALARM, CAUTION, GOOD, SHADE, Pages, line_mm
+from reports.strips import draw_outline
+from reports.surface import INK, MUTED, RULE, Box, Surface
+from reports.text import shorten, width_mm, wrap
+
+TRIAGE = {
+    "urgent": ("URGENT", ALARM),
+    "review": ("FOR REVIEW", CAUTION),
+    "unreadable": ("UNREADABLE", MUTED),
+    "normal": ("NORMAL", GOOD),
+}
+FRONT_SYMPTOMS = 3  # more would push the interpretation off the page
+LEFT_MM, GUTTER_MM = 120.0, 6.0
+OUTLINE_S = 12.0
+
+
+def draw_front_page(pages: Pages, report: Report) -> None:
+    _who(pages, report)
+    _banner(pages, report)
+    top = pages.y + 3
+    right = Box(pages.box.x + LEFT_MM + GUTTER_MM, top, pages.box.width - LEFT_MM - GUTTER_MM, 0)
+    numbers_end = _numbers(pages.surface, right, [summary for _, summary in report.analyzed])
+    pages.y = max(numbers_end, _panels(pages.surface, pages.box.x, top, numbers_end - top, figures.panels(report)))
+    pages.heading("Symptoms")
+    draw_symptoms(pages, report, 0, FRONT_SYMPTOMS)
+    _interpretation(pages, report)
+
+
+def _who(pages: Pages, report: Report) -> None:
+    surface, x, y = pages.surface, pages.box.x, pages.y
+    lines = [(line, 13.0, True) for line in wrap(report.who.name, LEFT_MM, 13, True)]
+    lines += [(line, 9.0, False) for line in wrap(report.who.details, LEFT_MM, 9) if line]
+    for label, text in report.who.background:
+        first, *rest = wrap(f"{label}: {text}", LEFT_MM, 8)
+        lines += [(line, 8.0, False) for line in (first, shorten(" ".join(rest), LEFT_MM, 8)) if line]
+    for line, size_pt, bold in lines:
+        y += line_mm(size_pt)
+        surface.text(x, y - 1, line, size_pt, bold, MUTED if size_pt == 8 else INK)
+    worn_s = sum(part.stored.recorded_s for part in report.parts)
+    share = f" ({min(100 * report.analyzable_s / worn_s, 100):.0f}%)" if worn_s else ""
+    facts = [
+        ("Date" if report.first == report.last else "Dates", report.period),
+        *([("Time", _hours(report.parts[0]))] if len(report.parts) == 1 else []),
+        ("Time worn", duration_text(worn_s)),
+        ("Time analysed", duration_text(report.analyzable_s) + share if report.analyzed else "none"),
+    ]
+    if serials := sorted({part.signal.serial for part in report.parts if part.signal.serial}):
+        facts.append(("Device", ", ".join(serials)))
+    right = Box(x + LEFT_MM + GUTTER_MM, pages.y, pages.box.width - LEFT_MM - GUTTER_MM, 0)
+    pages.y = max(y, _facts(surface, right, pages.y, facts)) + 2
+
+
+def _hours(part: Part) -> str:
+    start, end = part.stored.start, part.signal.time_at(part.stored.duration_s)
+    return f"{start:%H:%M} to {end:%H:%M %Z}".replace(
+        "to 00:00", "to 24:00" if end and end.day != start.day else "to 00:00"
+    )
+
+
+def _facts(surface: Surface, column: Box, y: float, facts: Facts) -> float:
+    for label, value in facts:
+        y += 4
+        surface.text(column.x, y - 0.8, label, 8, colour=MUTED)
+        room = column.width - width_mm(label, 8) - 2
+        surface.text(column.right, y - 0.8, shorten(value, room, 8), 8, align="right")
+    return y
+
+
+def _banner(pages: Pages, report: Report) -> None:
+    gravest, caveats = report.gravest, figures.caveats(report)
+    label, colour = TRIAGE[gravest.triage] if gravest else ("NOT ANALYSED" if report.parts else "NO ECG", MUTED)
+    if gravest and gravest.triage == "normal" and caveats:
+        label, colour = "INCOMPLETE", MUTED
+    headline = f"Main rhythm: {figures.main_rhythm(report)}" if gravest else "There are no machine findings"
+    lines = wrap(" ".join([_reason(report), *caveats]), pages.box.width - 40, 8.5)
+    box = Box(pages.box.x, pages.y, pages.box.width, 8 + len(lines) * line_mm(8.5))
+    pages.surface.fill(box, SHADE)
+    pages.surface.fill(Box(box.x, box.y, 33, box.height), colour)
+    pages.surface.text(box.x + 16.5, box.y + box.height / 2 + 1.2, label, 9.5, True, "#ffffff", "centre")
+    pages.surface.text(box.x + 37, box.y + 5.2, headline, 10, True)
+    for i, line in enumerate(lines, 1):
+        pages.surface.text(box.x + 37, box.y + 5.6 + i * line_mm(8.5), line, 8.5)
+    pages.y = box.bottom
+
+
+def _reason(report: Report) -> str:
+    gravest = report.gravest
+    if gravest is None or gravest.summary is None:
+        return ""
+    pressing = "; ".join(finding.text for _, finding, _ in figures.findings(report) if finding.severity != "info")
+    reason = gravest.summary.reason if len(report.parts) == 1 or gravest.triage == "unreadable" else pressing
+    overruled = any(part.triage != summary.triage for part, summary in report.analyzed)
+    return "The level is the reviewer's. " * overruled + (f"{'Machine: ' * overruled}{reason}." if reason else "")
+
+
+def _panels(surface: Surface, x: float, y: float, least_mm: float, panels: list[Panel]) -> float:
+    found = sum(panel.longest is not None for panel in panels)
+    outline_mm = 11 if found <= 3 else 7
+    heights = [11.5 + outline_mm if panel.longest else 7.0 for panel in panels]
+    spare = max(0.0, (least_mm - sum(heights)) / len(panels) - 1.2)
+    for panel, height in zip(panels, heights, strict=True):
+        box = Box(x, y, LEFT_MM, height + spare)
+        surface.fill(box, SHADE)
+        surface.fill(Box(x, y, 1, box.height), CAUTION if panel.longest else RULE)
+        top = y + spare / 2
+        surface.text(x + 3, top + 4.6, panel.title, 8.5, True)
+        surface.text(
+            box.right - 2, top + 4.6, panel.verdict, 8.5, bool(panel.longest), INK if panel.longest else MUTED, "right"
+        )
+        if panel.longest:
+            part, episode = panel.longest
+            surface.text(x + 3, top + 8.4, shorten(panel.detail, LEFT_MM - 5, 7.5), 7.5, colour=MUTED)
+            start_s = max(0.0, episode.start_s - max(2.0, (OUTLINE_S - episode.duration_s) / 2))
+            end_s = min(start_s + OUTLINE_S, part.signal.duration_s)
+            draw_outline(surface, Box(x + 3, top + 10, LEFT_MM - 5, outline_mm), part.signal, start_s, end_s)
+        y = box.bottom + 1.2
+    return y - 1.2
+
+
+def _numbers(surface: Surface, column: Box, summaries: list[Summary]) -> float:
+    def title(y: float, text: str) -> float:
+        surface.text(column.x, y + 3.2, text, 8.5, True, ACCENT)
+        surface.lines([(column.x, y + 4.4, column.right, y + 4.4)], RULE, 0.2)
+        return y + 4.8
+
+    y = title(column.y, "Heart rate, bpm")
+    for i, (name, rate) in enumerate(zip(("minimum", "mean", "maximum"), figures.heart_rates(summaries), strict=True)):
+        x = column.x + column.width * (2 * i + 1) / 6
+        surface.text(x, y + 6.5, figures.number(rate), 15, True, align="centre")
+        surface.text(x, y + 10.3, name, 7.5, colour=MUTED, align="centre")
+    y = _facts(surface, column, title(y + 13, "Ectopy"), figures.ectopy(summaries))
+    return _facts(surface, column, title(y + 2.5, "Intervals and variability"), figures.intervals(summaries))
+
+
+def draw_symptoms(pages: Pages, report: Report, first: int, end: int) -> None:
+    symptoms = figures.symptoms(report)
+    if not symptoms:
+        pages.paragraph("None was marked.", colour=MUTED)
+    for part, mark in symptoms[first:end]:
+        time_mm = 19 if report.first == report.last else 38
+        cells = (
+            report.when(part, mark.at_s),
+            shorten(mark.text or "Button pressed", 85, 8),
+            figures.around(part, mark.at_s),
+        )
+        pages.row(cells, (time_mm, 48, pages.box.width - 48 - time_mm))
+    if len(symptoms) > end:
+        pages.paragraph(
+            f"{len(symptoms) - end} more {'follow the findings' if not first else 'are not listed'}.", 8, colour=MUTED
+        )
+
+
+def _interpretation(pages: Pages, report: Report) -> None:
+    pages.heading("Interpretation" if report.signed else "Interpretation (preliminary)")
+    written = [
+        (part, part.review) for part in report.parts if part.review and (part.review.interpretation or part.signed)
+    ]
+    if not written:
+        pages.paragraph(
+            "None has been written. The findings are the machine's, and await a clinician's signature.", colour=MUTED
+        )
+    for part, review in written:
+        day = f"{part.stored.date}: " if len(report.parts) > 1 else ""
+        pages.paragraph(day + (review.interpretation or "No comment was added."), 9)
+        verdict = f"Reviewer's verdict: {review.verdict}. " if review.verdict else ""
+        if part.signed and review.signed_at:
+            signed_at = review.signed_at.astimezone(part.stored.start.tzinfo)
+            pages.paragraph(f"{verdict}Signed by {review.signed_by}, {signed_at:%Y-%m-%d %H:%M %Z}", 8, True, GOOD)
+        else:
+            lapsed = "More ECG arrived after it was signed." if review.signed_at else "Not signed."
+            pages.paragraph(verdict + lapsed, 8, True, CAUTION)
+        pages.y += 1
+    if not report.signed and pages.y + 12 <= pages.box.bottom:
+        pages.y += 9
+        pages.surface.lines([(pages.box.x + LEFT_MM + GUTTER_MM, pages.y, pages.box.right, pages.y)], MUTED, 0.15)
+        pages.surface.text(
+            pages.box.x + LEFT_MM + GUTTER_MM - 2, pages.y, "Signature and date", 7.5, False, MUTED, "right"
+        )
