@@ -32,7 +32,7 @@ class Measurements:
     qrs_t_angle_deg: float | None = None
     leads: dict[str, LeadMeasurements] = field(default_factory=dict)
     qrs_typical_ms: float | None = None
-    """The QRS in the median lead, by which width is judged. `qrs_ms` spans all leads, so it is longer."""
+    """The upper quartile of the single leads' QRS, by which width is judged. `qrs_ms` spans all leads."""
     rr_ms: float | None = None
     """Where the beats were measured."""
     sex: str | None = None

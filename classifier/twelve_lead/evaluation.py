@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from classifier.measurements import Measurements
 from classifier.pipeline import find_beats
 from classifier.result import Finding
 from classifier.twelve_lead import CODES, measure
+from classifier.twelve_lead.leads import CHEST
 from classifier.twelve_lead.one_beat import angle_between
 from classifier.waves.evaluation import Networks, boundary_lines, held_out_networks
 from classifier.waves.labels import LabelledLead, read_noise
@@ -38,6 +39,14 @@ REFERENCES = {
     "absent_p": ("Atrial fibrillation|Atrial flutter", "AFIB|AF|SVT|AVNRT"),
     "swapped_electrodes": ("(?!)", "(?!)"),
 }
+SWAPS = {
+    "right and left arm": [[-1, 0], [-1, 1]],
+    "right arm and left leg": [[1, -1], [0, -1]],
+    "right arm and right leg": [[1, -1], [0, 0]],
+    "left arm and right leg": [[0, 1], [0, 1]],
+}
+"""What is recorded as I and II when two electrodes are swapped, from the true I and II."""
+
 _SAME_BEAT_S = 0.15
 
 
@@ -77,11 +86,26 @@ def score_lines(ecg_folder: Path, leads: list[LabelledLead], networks: Networks)
     for code in CODES:
         patterns = REFERENCES.get(code, (None, None))
         yield f"{code}: LUDB {_agreement(ludb, code, patterns[0])}; Chapman {_agreement(chapman, code, patterns[1])}"
+    yield from _swap_lines([result.case for result in ludb + chapman])
     urgent = (
         _agreement(results, "st_elevation", pattern, "urgent")
         for results, pattern in zip((ludb, chapman), REFERENCES["st_elevation"], strict=True)
     )
     yield "st_elevation, urgent only: LUDB {}; Chapman {}".format(*urgent)
+
+
+def with_swap(recording: Recording, which: str) -> Recording:
+    """Simulated, from twelve leads in the usual order. The chest leads are left as they are."""
+    mv = recording.millivolts()
+    channels = np.vstack([np.array(SWAPS[which]) @ mv[:2], mv[6:]])
+    return Recording.from_millivolts(channels, recording.fs_hz, ("I", "II", *CHEST))
+
+
+def _swap_lines(cases: list[Case]) -> Iterator[str]:
+    for number, which in enumerate(SWAPS):
+        swapped = [replace(case, recording=with_swap(case.recording, which)) for case in cases[number :: len(SWAPS)]]
+        found = sum("swapped_electrodes" in measure_case(case, {}).findings for case in swapped)
+        yield f"simulated swap of {which}: found in {found} of {len(swapped)}"
 
 
 def measure_case(case: Case, networks: Networks) -> Result:

@@ -67,7 +67,7 @@ def _agree(positions_ms: Floats, confidence: Floats, heights: Floats) -> Bounds 
     with_p, with_t = np.isfinite(p_on), t_sure >= _T_SURE
     p = _envelope(p_on[with_p], p_end[with_p]) if p_sure.mean() >= _P_PRESENT else None
     t = (float(np.median(t_on[with_t])), _envelope(t_on[with_t], t_end[with_t])[1]) if with_t.any() else None
-    return Bounds(p, qrs, t, float(np.median(qrs_end - qrs_on)), int(seen.sum()))
+    return Bounds(p, qrs, t, float(np.quantile(qrs_end - qrs_on, 0.75)), int(seen.sum()))
 
 
 def _envelope(onsets: Floats, ends: Floats) -> Span:
@@ -139,12 +139,11 @@ def _peak(wave: Floats | None) -> float | None:
 def _amplitudes(p: Floats | None, qrs: Floats, t: Floats | None, st_mv: float) -> LeadMeasurements:
     """R is the tallest upward wave. Q comes before the first upward wave and S after it; a QS complex is a Q."""
     least = min(_LEAST_WAVE, 0.05 * float(np.ptp(qrs)))
-    upward = np.flatnonzero(qrs > least)
-    if len(upward) and qrs[upward[0] :].min() >= qrs[-1] > 0 and qrs.argmax() == len(qrs) - 1:
-        upward = upward[:0]  # a QS that climbs straight into a raised ST segment
+    falls_again = qrs - np.minimum.accumulate(qrs[::-1])[::-1] > least  # the climb into a raised ST segment is no R
+    upward = np.flatnonzero((qrs > least) & (falls_again | (qrs.min() > -least)))
     split = upward[0] if len(upward) else len(qrs)
     q_mv, s_mv = (float(low) if (low := side.min(initial=0)) < -least else 0.0 for side in (qrs[:split], qrs[split:]))
-    r_mv = float(qrs.max()) if len(upward) else 0.0
+    r_mv = float(qrs[upward].max(initial=0))
     return LeadMeasurements(_peak(p), q_mv, r_mv, s_mv, _peak(t), float(st_mv))
 
 

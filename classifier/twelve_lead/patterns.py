@@ -2,20 +2,20 @@
 
 from classifier.twelve_lead.picture import Picture
 
-# A block shows in the leads that see the late wave, so the median lead may fall a little short of 120 ms. A lower bar
-# finds more blocks, and takes in incomplete ones.
-_BLOCK_QRS_MS = 110
+# A block shows in the leads that see the late wave, so it is judged on the QRS over all leads. A lower bar finds more
+# blocks, and takes in incomplete ones.
+_BLOCK_QRS_MS = 125
 _SILENT_LEAD = 0.06  # share of the other bipolar leads' height, under which a lead joins two legs
 
 
 def bundle_branch(picture: Picture) -> str | None:
     """`right`, `left` or None, from where the end of a wide QRS points."""
-    if not (picture.twelve_leads and picture.conducted) or (picture.measurements.qrs_typical_ms or 0) < _BLOCK_QRS_MS:
+    if not (picture.twelve_leads and picture.conducted) or (picture.measurements.qrs_ms or 0) < _BLOCK_QRS_MS:
         return None
     late, net = picture.shape.late_mv, picture.shape.net_qrs
     if not {"I", "V1", "V6"} <= late.keys():
         return None
-    if late["V1"] > 0 and net["V1"] > -0.5 and min(late["I"], late["V6"]) < 0:
+    if late["V1"] > 0 and net["V1"] > -0.3 and min(late["I"], late["V6"]) < late["V1"] / 5:
         return "right"
     if picture.high("qrs_typical_ms") and net["V1"] < -0.6 and net["I"] > 0.5 and late["I"] > 0:
         return "left"
@@ -34,8 +34,9 @@ def swapped_electrodes(picture: Picture) -> tuple[str, str] | None:
     if not {"I", "II", "aVR", "V6"} <= net.keys() or net["V6"] < 0:
         return None
     p_axis = measured.p_axis_deg
-    if net["I"] < 0 and net["II"] > -0.5 and (abs(p_axis) > 95 if p_axis is not None else net["I"] < -0.8):
+    down = {lead for lead in net if picture.depth_mv(lead) > picture.value("r_mv", lead)}
+    if "I" in down and net["II"] > -0.5 and (abs(p_axis) > 95 if p_axis is not None else net["I"] < -0.8):
         return "right and left arm", "Lead I is upside down, while V6 is upright."
-    if net["II"] < 0 and net["aVR"] > 0 and (p_axis < -30 if p_axis is not None else net["aVR"] > 0.8):
+    if "II" in down and "aVR" not in down and (p_axis < -30 if p_axis is not None else net["aVR"] > 0.8):
         return "right arm and left leg", "Lead II is upside down and aVR upright, while V6 is upright."
     return None

@@ -17,6 +17,7 @@ _NEIGHBOURS = (("II", "aVF"), ("aVF", "III"), ("II", "III"), ("I", "aVL"), *pair
 # A deep QRS lifts the ST segment after it, in bundle branch block, pacing and hypertrophy. Up to this share of its
 # depth the lift is put down to that (as in Smith's modified Sgarbossa rule, for the wide QRS).
 _SECONDARY_SHARE = {"wide": 0.25, "narrow": 0.15}
+_STILL_LOW_MV = -0.05  # 60 ms later; a low J point that climbs back sooner comes with any fast rate
 _FAST_RR_MS = 430  # at 140 bpm and over, flutter waves and the next P wave fall on the J point or on the level
 
 
@@ -28,8 +29,10 @@ def st_findings(picture: Picture) -> Iterator[Finding]:
         return
     if leads := _with_a_neighbour(raised):
         yield _elevation(picture, leads)
-    if leads := _with_a_neighbour(lowered):
+    if leads := _with_a_neighbour([lead for lead in lowered if picture.shape.st60_mv[lead] < _STILL_LOW_MV]):
         reason = f"At the J point: {picture.listed('st_mv', leads)}. The limit is -0.1 mV in two neighbouring leads."
+        if picture.high("qrs_typical_ms"):
+            reason += " A wide QRS can cause it."
         yield Finding("st_depression", f"ST depression, {territory(leads)}", "info", reason)
 
 
@@ -49,11 +52,13 @@ def _elevation(picture: Picture, leads: list[str]) -> Finding:
         f"At the J point: {picture.listed('st_mv', leads)}. The limit is 0.1 mV "
         f"({0.15 if picture.measurements.sex == 'female' else 0.2} in V2 and V3) in two neighbouring leads."
     )
-    share = _SECONDARY_SHARE["wide" if picture.high("qrs_typical_ms") or not picture.conducted else "narrow"]
+    wide = picture.high("qrs_typical_ms") or not picture.conducted
+    share = _SECONDARY_SHARE["wide" if wide else "narrow"]
     primary = _with_a_neighbour([one for one in leads if picture.value("st_mv", one) > share * picture.depth_mv(one)])
     if not primary:
         reason += " It is small beside the deep QRS before it, as in bundle branch block, pacing or hypertrophy."
-        return Finding("st_elevation_secondary", f"ST elevation after a deep QRS, {territory(leads)}", "info", reason)
+        text = f"ST elevation after a deep QRS, {territory(leads)}"
+        return Finding("st_elevation_secondary", text, "info" if wide else "review", reason)
     doubtful = (picture.measurements.rr_ms or 1000) <= _FAST_RR_MS
     if doubtful:
         reason += " At this rate, atrial waves can mimic it."
@@ -62,7 +67,7 @@ def _elevation(picture: Picture, leads: list[str]) -> Finding:
 
 def _in_few_leads(picture: Picture) -> Iterator[Finding]:
     """Electrodes of a monitor stand anywhere, so this has no territory and alarms nobody."""
-    names = picture.measurements.leads
+    names = [name for name in picture.measurements.leads if name != "aVR"]
     for code, text, leads in (
         ("st_elevation", "ST elevation", picture.leads_above("st_mv", names)),
         ("st_depression", "ST depression", picture.leads_below("st_mv", names)),

@@ -25,7 +25,7 @@ from recording.model import Recording
 LOWEST_RATE_HZ = 95.0  # below it, one sample is more than the error allowed in an interval
 HIGHEST_ST_HIGHPASS_HZ = 0.67  # above it, the filter itself shifts the ST segment
 _SINGLE_BEATS = 24  # measured one by one, for the share of beats that show a finding
-_STEADY_SHARE = 0.5  # a finding that fewer single beats show is not urgent
+_STEADY_SHARE, _STEADY_BEATS = 0.5, 3  # a finding that fewer single beats show is not urgent
 
 Measured = tuple[Measurements, Shape]
 
@@ -83,7 +83,8 @@ def _single_beats(strips: list[Strip]) -> list[tuple[Floats, Strip]]:
 
 def _with_share(finding: Finding, shown: int, beats: int, example: Strip) -> Finding:
     reason = f"{finding.reason} Shown by {shown / max(beats, 1):.0%} of {beats} beats measured singly."
-    severity = "review" if finding.severity == "urgent" and shown < _STEADY_SHARE * beats else finding.severity
+    steady = shown >= max(_STEADY_SHARE * beats, _STEADY_BEATS)
+    severity = "review" if finding.severity == "urgent" and not steady else finding.severity
     return replace(finding, reason=reason, severity=severity, start_s=example.start_s, end_s=example.end_s)
 
 

@@ -62,7 +62,8 @@ def find_waves(mv: Floats, fs_hz: float, beats: ArrayLike, weights: Weights | No
         landmarks, confidence[batch] = locate(windows, weights)
         positions[batch] = np.hstack([landmarks, _qrs_peaks(windows, landmarks[:, 3], landmarks[:, 4])])
     samples = np.rint(at[:, None] + positions * (fs_hz / RATE_HZ))
-    _part_neighbours(samples, at)
+    if (np.diff(at) > 0).all():
+        _part_neighbours(samples)
     _drop_unrecorded(samples, mv)
     columns = np.nan_to_num(samples, nan=-1).astype(np.int64).T.copy()
     named = dict(zip((*LANDMARKS, "q", "r", "s"), columns, strict=True))
@@ -103,15 +104,16 @@ def _qrs_peaks(windows: Floats, onset: Floats, end: Floats) -> Floats:
     return np.stack([q, np.where(has_r, r, np.nan), s], axis=1)
 
 
-def _part_neighbours(samples: NDArray[np.float64], beats: Samples) -> None:
+def _part_neighbours(samples: NDArray[np.float64]) -> None:
     """Keep each beat's waves clear of the next one's, so that all positions are in time order."""
-    this, following = samples[:-1], samples[1:]
-    later = beats[1:] > beats[:-1]
-    this[later & (this[:, 6] >= following[:, 3]), 5:8] = np.nan
-    following[later & (following[:, 0] <= np.fmax(this[:, 4], this[:, 6])), :3] = np.nan
-    next_onset = np.fmin(following[:, 0], following[:, 3])
-    overlap = later & (this[:, 7] > next_onset)
-    this[overlap, 7] = next_onset[overlap]
+    samples[1:][samples[1:, 3] < np.fmax.accumulate(samples[:-1, 4])] = np.nan
+    found = np.isfinite(samples[:, 3])
+    kept = samples[found]
+    this, following = kept[:-1], kept[1:]
+    this[this[:, 6] >= following[:, 3], 5:8] = np.nan
+    following[following[:, 0] <= np.fmax(this[:, 4], this[:, 6]), :3] = np.nan
+    this[:, 7] = np.minimum(this[:, 7], np.fmin(following[:, 0], following[:, 3]))
+    samples[found] = kept
 
 
 def _drop_unrecorded(samples: NDArray[np.float64], mv: Floats) -> None:
