@@ -1,13 +1,18 @@
 """The device simulator joined to the real agent, faster than the clock."""
 
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from zoneinfo import ZoneInfo
 
 from hw.simulator import Faults, transmit
+from hw.synthetic import synthetic_ecg
 from patient_agent import spool
 from patient_agent.capture import Capture
+from patient_agent.config import parse_config
+from patient_agent.uploader import send_waiting
 from recording.model import Recording
+from recording.readers import read_recording
 
 
 def record_days(
@@ -28,3 +33,21 @@ def record_days(
     finally:
         capture.close()
     return spool.waiting(folder)
+
+
+def simulate_patient(
+    source: str,
+    seconds: float,
+    config_path: Path,
+    folder: Path | None,
+    start: datetime | None,
+    faults: Faults,
+    presses_s: tuple[float, ...],
+) -> list[str]:
+    """The files left in `folder`; without one, the names of those that the clinic has received."""
+    config = parse_config(config_path.read_text("utf-8", errors="replace"))
+    recording = read_recording(Path(source)) if Path(source).suffix else synthetic_ecg(source, seconds)
+    start = start or datetime.combine(datetime.now(config.zone).date() - timedelta(days=1), time())
+    with TemporaryDirectory() as scratch:
+        paths = record_days(recording, folder or Path(scratch), config.device, config.zone, start, faults, presses_s)
+        return [str(path) for path in paths] if folder else send_waiting(config, Path(scratch))

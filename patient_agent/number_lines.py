@@ -18,19 +18,19 @@ class NumberLines:
         self._fs_hz, self._rest = fs_hz, b""
         self._values: list[int | None] = []
         self._boot = self._counter = self._untimed = 0
-        self._began_s = self._heard_s = 0.0
+        self._began_s = self.heard_s = 0.0
 
     def feed(self, data: bytes, now_s: float) -> list[Packet]:
         *lines, rest = re.split(rb"\r?\n", self._rest + data)
         self._rest = rest[-32:]
         values = [self._value(line.strip()) for line in lines if line.strip()]
         if not any(line.strip() == b"!" for line in lines) and all(value is None for value in values):
-            self._values += values if now_s - self._heard_s <= SILENCE_S else []
+            self._values += values if now_s - self.heard_s <= SILENCE_S else []
             return []
-        if abs(now_s - self._heard_s) > SILENCE_S:
+        if abs(now_s - self.heard_s) > SILENCE_S:
             self._boot, self._values, self._began_s = (self._boot + 1) % 256, [], now_s
             self._untimed = len(values)
-        self._heard_s = now_s
+        self.heard_s = now_s
         self._values += values
         if not self._fs_hz and now_s - self._began_s >= MEASURE_S:
             self._measure(now_s)

@@ -58,12 +58,17 @@ class Radio:
         self._lines = NumberLines(line_fs_hz)
         self._scores = [0] * len(self._modes)
         self._settled: ApiFrames | PacketFinder | None = None
-        self._heard_s = 0.0
+        self._heard_s = self._own_s = 0.0
         self.other_device = False
 
     @property
     def newer_version(self) -> bool:
         return self._plain.newer_version
+
+    @property
+    def heard_s(self) -> float:
+        """When this patient's recorder was last heard, even if nothing could be stored yet."""
+        return max(self._own_s, self._lines.heard_s if UNNAMED in self._accepted else 0)
 
     def feed(self, data: bytes, now_s: float) -> list[Packet]:
         if self._settled and abs(now_s - self._heard_s) > RECONSIDER_S:
@@ -76,6 +81,7 @@ class Radio:
                 self._accepted.discard(UNNAMED)
             if packet.device_id in self._accepted:
                 own.append(packet)
+                self._own_s = now_s
             else:
                 self.other_device = True
         return own

@@ -31,7 +31,13 @@ def retire(path: Path) -> None:
     sent = path.parent / "sent"
     sent.mkdir(exist_ok=True)
     path.replace(sent / path.name).touch()
+    (sent / "last").touch()
     forget_sent(path.parent, KEEP_SENT_DAYS)
+
+
+def last_sent_s(folder: Path) -> float | None:
+    stamp = folder / "sent" / "last"
+    return stamp.stat().st_mtime if stamp.exists() else None
 
 
 def forget_sent(folder: Path, keep_days: float) -> None:

@@ -1,0 +1,3 @@
+from patient_agent.cli import main
+
+main()

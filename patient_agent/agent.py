@@ -1,0 +1,112 @@
+"""The running agent: one thread records, one calls the clinic, and one serves the local page."""
+
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from patient_agent import page, ports, spool
+from patient_agent.capture import Capture
+from patient_agent.config import Config
+from patient_agent.courier import Courier
+from recording.errors import NightbeatError
+
+VERSION = "0.1.0"
+FIRST_STATUS_S = 15  # time to find the recorder before calling it silent
+TRACE_S = 6
+ADVICE = {
+    "recording": "Your ECG is being recorded.",
+    "recorder_silent": "The recorder cannot be heard. Is it switched on and near, and is the radio stick plugged in?",
+    "electrodes_off": "An electrode is loose. Press each one firmly onto the skin.",
+    "disk_full": "This computer's disk is full, so the ECG cannot be saved. Please free some space.",
+}
+
+log = logging.getLogger(__name__)
+
+
+class AlreadyRunningError(NightbeatError):
+    pass
+
+
+@contextmanager
+def only_agent(folder: Path) -> Iterator[None]:
+    """The system lets go of the lock when the process dies."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with (folder / "lock").open("ab") as file:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            raise AlreadyRunningError("the agent is already running on this computer") from error
+        yield
+
+
+class Agent:
+    def __init__(self, config: Config, folder: Path) -> None:
+        self._config, self._folder = config, folder
+        self._capture = Capture(folder, config.device, config.zone, config.fs_hz)
+        self._courier = Courier(config, folder)
+        self._lock = threading.Lock()
+
+    def run(self, stop: threading.Event) -> None:
+        with only_agent(self._folder):
+            self._finish_abandoned()
+            threading.Thread(target=self._call_clinic, args=(stop,), daemon=True).start()
+            with page.serving(self._config.page_port, self._folder, self.view, self.write_diary):
+                self._record(stop)
+
+    def view(self) -> dict[str, Any]:
+        with self._lock:
+            state, signal, trace = self._capture.state(time.time()), self._capture.signal, list(self._capture.trace)
+        sent_s = spool.last_sent_s(self._folder)
+        return {
+            "state": state,
+            "advice": ADVICE[state],
+            "battery_low": self._capture.battery_low,
+            "trace": trace[-round(TRACE_S * signal.fs_hz) :] if signal and state == "recording" else [],
+            "last_upload": sent_s and f"{datetime.fromtimestamp(sent_s, self._config.zone):%d %B %Y, %H:%M}",
+            "problem": self._courier.problem,
+        }
+
+    def write_diary(self, text: str) -> None:
+        with self._lock:
+            self._capture.note(time.time(), "diary", text)
+
+    def _finish_abandoned(self) -> None:
+        try:
+            spool.finish_abandoned(self._folder)
+        except OSError as error:
+            spool.forget_sent(self._folder, keep_days=0)
+            log.warning("An unfinished day is kept until the next start: %s.", error.strerror)
+
+    def _record(self, stop: threading.Event) -> None:
+        try:
+            with closing(ports.listen(self._config, lambda: self._capture.radio.heard_s)) as chunks:
+                for data in chunks:
+                    with self._lock:
+                        self._capture.feed(data, time.time())
+                    if stop.is_set():
+                        return
+        finally:
+            with self._lock:
+                self._capture.close()
+
+    def _call_clinic(self, stop: threading.Event) -> None:
+        began_s = time.monotonic()
+        while not stop.wait(1):
+            state = self._capture.state(time.time())
+            with suppress(OSError):
+                if state != "recorder_silent" or time.monotonic() - began_s > FIRST_STATUS_S:
+                    status = {"state": state, "battery_low": self._capture.battery_low, "agent": VERSION}
+                    self._courier.tick(time.time(), status)
