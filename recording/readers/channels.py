@@ -1,0 +1,95 @@
+"""Telling ECG channels from the others, and their units."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recording.errors import UnreadableFileError
+from recording.leads import STANDARD, standard_name
+from recording.model import GAP, ArraySource, Lead, Recording
+
+CUT_SHORT = "The file ends early; what was whole has been kept."
+NO_UNIT = "The file gives no unit, so amplitudes are not in millivolts."
+
+_MV_PER_UNIT = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
+_ECG = re.compile(
+    r"e[ck]g|экг|心电|心電|^(ml ?(i{1,3}|[1-3])|mcl\d?|v\d?r?|c[1-6]|c[mcs]\d|v?[xyz]|[rlf]|ra|la|ll|d[1-3]|a[is]|es)$"
+)
+_OTHER = re.compile(
+    r"ppg|pleth|resp|spo2|sao2|eeg|emg|eog|eda|gsr|acc|gyr|magn|temp|press|ambient|marker|annot|event|status|batt|"
+    r"hrv|heart.?rate|pulse|bpm|flow|snore|thora|abdo|sound|pcg|co2|quality|"
+    r"(^|[^a-z])(hr|rr|ibi|bvp|n?i?bp|abp|art|pap|cvp|icp)($|[^a-z])"
+)
+
+
+def mv_per_unit(unit: str) -> float | None:
+    """Millivolts in one of the unit, or None where it is no voltage."""
+    short = unit.strip().casefold().replace("μ", "u")
+    for word, letter in (("micro", "u"), ("mikro", "u"), ("milli", "m"), ("nano", "n"), ("volts", "v"), ("volt", "v")):
+        short = short.replace(word, letter)
+    return _MV_PER_UNIT.get(short)
+
+
+def is_ecg(name: str) -> bool:
+    return not is_other(name) and (standard_name(name) in STANDARD or bool(_ECG.search(name.strip().casefold())))
+
+
+def is_other(name: str) -> bool:
+    return bool(_OTHER.search(name.casefold()))
+
+
+def choose(names: Sequence[str], wanted: str | None, possible: Sequence[bool] | None = None) -> list[int]:
+    """The channels to read: the one asked for, or the ECG leads, or failing those any that might be ECG."""
+    listed = ", ".join(names[:20]) or "none"
+    if wanted is not None:
+        key = standard_name(wanted).casefold()
+        found = [index for index, name in enumerate(names) if standard_name(name).casefold() == key]
+        if not found:
+            raise UnreadableFileError(f"the file has no lead {wanted}; its channels are: {listed}")
+        return found[:1]
+    unknown = [index for index, name in enumerate(names) if not is_other(name) and (not possible or possible[index])]
+    found = [index for index in unknown if is_ecg(names[index])] or unknown
+    if not found:
+        raise UnreadableFileError(f"the file holds no ECG; its channels are: {listed}")
+    return found
+
+
+def fastest(chosen: list[int], rates: Sequence[float]) -> list[int]:
+    highest = max(rates[index] for index in chosen)
+    return [index for index in chosen if rates[index] == highest]
+
+
+def left_out(names: Sequence[str], chosen: Sequence[int], wanted: str | None) -> tuple[str, ...]:
+    """The warning about channels that were not read, if there are any."""
+    others = [name for index, name in enumerate(names) if index not in chosen]
+    return (f"Channels left out: {', '.join(others[:20])}.",) if others and wanted is None else ()
+
+
+def from_channels(
+    channels: Sequence[NDArray[Any]], leads: Sequence[Lead], fs_hz: float, wanted: str | None, **fields: Any
+) -> Recording:
+    """For the small formats that hold only ECG and are decoded whole. Short channels end in a gap."""
+    chosen = choose([lead.name for lead in leads], wanted) if wanted or not leads else range(len(leads))
+    counts = np.full((len(chosen), max(len(channels[index]) for index in chosen)), GAP, np.int32)
+    for row, index in zip(counts, chosen, strict=True):
+        row[: len(channels[index])] = channels[index]
+    return Recording(ArraySource(counts), fs_hz, tuple(leads[index] for index in chosen), **fields)
+
+
+def with_guessed_scale(recording: Recording) -> Recording:
+    """For values of no known unit: centred, and scaled so that a usual QRS is drawn about 1.5 mV tall."""
+    second = round(recording.fs_hz)
+    starts = np.unique(np.linspace(0, max(recording.length - 2 * second, 0), 30).astype(int))
+    pieces = [recording.counts(int(start), int(start) + 2 * second) for start in starts]
+    leads, heights = [], [0.0]
+    for index, lead in enumerate(recording.leads):
+        known = [row for piece in pieces if len(row := piece[index][piece[index] != GAP].astype(float))]
+        heights += [float(np.median([np.ptp(row) for row in known]))] if known else []
+        leads.append(replace(lead, baseline=int(np.median(np.concatenate(known))) if known else 0))
+    scale = float(f"{1.5 / max(heights):.1g}") if max(heights) else 0.001
+    scaled = tuple(replace(lead, mv_per_count=scale) for lead in leads)
+    return replace(recording, leads=scaled, calibrated=False, warnings=(*recording.warnings, NO_UNIT))

@@ -1,0 +1,186 @@
+"""EDF, EDF+ and BDF, continuous or not, read from the file a window at a time."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recording.errors import UnreadableFileError
+from recording.model import GAP, Counts, Lead, Mark, Recording
+from recording.readers import channels
+from recording.readers.encoding import decode_line
+from recording.readers.packing import unpack
+from recording.readers.request import Request, check_extent
+
+GAP_NOTE = "ECG electrode; the digital minimum marks a gap"
+MOST_MARKS = 1000
+READ_BYTES = 1 << 24
+
+_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
+_ANNOTATION = re.compile(rb"([+-]\d{1,9}\.?\d{0,12})(?:\x15[\d.]*)?\x14([^\0]*)\0")
+
+
+@dataclass(frozen=True)
+class _Signal:
+    label: str
+    transducer: str
+    unit: str
+    physical_min: str
+    physical_max: str
+    digital_min: str
+    digital_max: str
+    filters: str
+    samples: str
+
+    @property
+    def lead(self) -> Lead:
+        low, high = (float(text.replace(",", ".")) for text in (self.physical_min, self.physical_max))
+        step = (high - low) / (float(self.digital_max) - float(self.digital_min))
+        mv_per_count = float(f"{step * (channels.mv_per_unit(self.unit) or 1.0):.12g}")
+        return Lead(self.label, mv_per_count, round(float(self.digital_min) - low / step))
+
+
+@dataclass(frozen=True)
+class _Records:
+    path: Path
+    offset: int
+    count: int
+    edges: list[int]
+    """The byte of a record at which each signal starts, and the record's size."""
+
+    def read(self, first: int, end: int, signals: list[int]) -> list[NDArray[np.uint8]]:
+        """(records, bytes) for each of the signals."""
+        size = self.edges[-1]
+        parts = [np.empty((end - first, self.edges[s + 1] - self.edges[s]), np.uint8) for s in signals]
+        for at in range(first, end, step := max(READ_BYTES // size, 1)):
+            data = np.fromfile(self.path, np.uint8, min(step, end - at) * size, offset=self.offset + at * size)
+            for signal, part in zip(signals, parts, strict=True):
+                rows = data.reshape(-1, size)[:, self.edges[signal] : self.edges[signal + 1]]
+                part[at - first : at - first + step] = rows
+        return parts
+
+
+@dataclass(frozen=True)
+class _Source:
+    records: _Records
+    chosen: list[int]
+    bits: int
+    per_record: int
+    starts: NDArray[np.int64]
+    """The sample at which each record starts."""
+    gap_counts: list[int]
+    length: int
+
+    def read(self, start: int, stop: int) -> Counts:
+        counts = np.full((len(self.chosen), stop - start), GAP, np.int32)
+        first, end = map(int, np.searchsorted(self.starts, [start - self.per_record + 1, stop]))
+        if first >= end:
+            return counts
+        breaks = [0, *(np.flatnonzero(np.diff(self.starts[first:end]) != self.per_record) + 1), end - first]
+        parts = self.records.read(first, end, self.chosen)
+        for row, part, gap_count in zip(counts, parts, self.gap_counts, strict=True):
+            for low, high in pairwise(breaks):
+                values, at = unpack(part[low:high].ravel(), self.bits), int(self.starts[first + low]) - start
+                values = values[max(-at, 0) : len(row) - at]
+                row[max(at, 0) : max(at, 0) + len(values)] = values
+            row[row == gap_count] = GAP
+        return counts
+
+
+def read(path: Path, request: Request) -> Recording:
+    header, signals = _read_header(path)
+    bits, names = 16 if header.startswith("0") else 24, [signal.label for signal in signals]
+    sizes = [int(signal.samples) for signal in signals]
+    possible = [bool(channels.mv_per_unit(s.unit)) or channels.is_ecg(s.label) or not s.unit for s in signals]
+    chosen = channels.fastest(channels.choose(names, request.lead, possible), sizes)
+    per_record, edges = sizes[chosen[0]], [0, *accumulate(size * bits // 8 for size in sizes)]
+    if min(sizes) < 0 or not per_record or not float(header[244:252]) > 0:
+        raise UnreadableFileError("the EDF header gives its records no length")
+    fs_hz, stated = float(f"{per_record / float(header[244:252]):.12g}"), int(header[236:244])
+    held, spare = divmod(path.stat().st_size - 256 * (len(signals) + 1), edges[-1])
+    records = _Records(path, 256 * (len(signals) + 1), min(held, stated) if stated > 0 else held, edges)
+    check_extent(fs_hz, len(chosen), records.count * per_record)
+    notes = [index for index, name in enumerate(names) if name.endswith("DF Annotations")]
+    onsets_s, marks = _annotations(records, notes, every_onset=header[196] == "D")
+    starts = _starts(onsets_s, records.count, per_record, fs_hz)
+    gap_counts = [int(signals[i].digital_min) if signals[i].transducer == GAP_NOTE else GAP for i in chosen]
+    source = _Source(records, chosen, bits, per_record, starts, gap_counts, int(starts[-1]) + per_record)
+    start, highpass = _start(header), re.search(r"HP: *(\d+\.?\d*) *Hz", signals[chosen[0]].filters)
+    recording = Recording(
+        source,
+        fs_hz,
+        tuple(signals[index].lead for index in chosen),
+        start and start + timedelta(seconds=onsets_s[0]),
+        highpass_hz=float(highpass[1]) if highpass else None,
+        marks=tuple(replace(m, at_s=m.at_s - onsets_s[0]) for m in marks if m.at_s >= onsets_s[0]),
+        patient_number=_patient_number(header),
+        truncated=held < stated or (stated <= 0 and spare > 0),
+        warnings=channels.left_out(names, chosen + notes, request.lead),
+    )
+    if all(channels.mv_per_unit(signals[index].unit) for index in chosen):
+        return recording
+    return channels.with_guessed_scale(recording)
+
+
+def _read_header(path: Path) -> tuple[str, list[_Signal]]:
+    with path.open("rb") as file:
+        header = file.read(256).decode("latin-1")
+        count = max(int(header[252:256]), 0)
+        columns = [[decode_line(file.read(width)).strip(" \0") for _ in range(count)] for width in _WIDTHS]
+    if path.stat().st_size < 256 * (count + 1):
+        raise UnreadableFileError("the EDF file ends inside its header")
+    return header, [_Signal(*fields) for fields in zip(*columns, strict=True)]
+
+
+def _annotations(records: _Records, notes: list[int], every_onset: bool) -> tuple[list[float], list[Mark]]:
+    """When the first record starts, or each of them, and what was noted."""
+    onsets_s: list[float] = []
+    marks: list[Mark] = []
+    for first in range(0, records.count if notes else 0, 4096):
+        rows = np.hstack(records.read(first, min(first + 4096, records.count), notes))
+        if every_onset or not first:
+            stamps = (_ANNOTATION.match(row.tobytes() + b"\0") for row in rows[: None if every_onset else 1])
+            onsets_s += [float(stamp[1]) for stamp in stamps if stamp]
+        for onset, texts in _ANNOTATION.findall(rows.tobytes()) if len(marks) < MOST_MARKS else ():
+            marks += [_mark(float(onset), text) for text in texts.split(b"\x14") if text not in (b"", b"Gap")]
+    if every_onset and len(onsets_s) != records.count:
+        raise UnreadableFileError("the EDF+ file is discontinuous, but not every record says when it starts")
+    return onsets_s or [0.0], marks[:MOST_MARKS]
+
+
+def _mark(at_s: float, note: bytes) -> Mark:
+    whole = decode_line(note)[:200]
+    kind, _, text = whole.partition(": ")
+    return Mark(at_s, kind, text) if kind in ("symptom", "diary", "note") else Mark(at_s, "note", whole)
+
+
+def _starts(onsets_s: list[float], count: int, per_record: int, fs_hz: float) -> NDArray[np.int64]:
+    even = np.arange(count) * per_record
+    if len(onsets_s) == 1:
+        return even
+    delay = np.rint((np.array(onsets_s) - onsets_s[0]) * fs_hz).astype(np.int64) - even
+    if np.diff(delay).min() < -per_record / 2:
+        raise UnreadableFileError("the records of the EDF+ file overlap in time")
+    return even + np.maximum.accumulate(delay)
+
+
+def _start(header: str) -> datetime | None:
+    if header[88:168].startswith("Startdate X"):
+        return None
+    year, zone = re.match(r"Startdate \d\d-\w{3}-(\d{4})", header[88:168]), re.search(r"TZ=([+-]\d\d)(\d\d)", header)
+    with suppress(ValueError):
+        day, month, hour, minute, second = (int(header[at : at + 2]) for at in (168, 171, 176, 179, 182))
+        full_year = int(year[1]) if year else 1985 + (int(header[174:176]) - 85) % 100
+        offset = timezone(timedelta(hours=int(zone[1]), minutes=int(zone[1][0] + zone[2]))) if zone else None
+        return datetime(full_year, month, day, hour, minute, second, tzinfo=offset)
+    return None
+
+
+def _patient_number(header: str) -> str | None:
+    code = header[8:88].split()[:1]
+    return code[0] if header[193:196] == "DF+" and code not in ([], ["X"]) else None
