@@ -89,7 +89,7 @@ def _amplitudes(picture: Picture, leads: tuple[str, ...]) -> Reasons:
         yield "high_voltage", f"Past the usual limit: {'; '.join(signs)}."
     # An early transition in V2 or a late one in V6 is common in health, so V1 must show it too.
     ratios = picture.leads_above("rs_ratio", CHEST) + picture.leads_below("rs_ratio", CHEST)
-    if "V1" in ratios and bundle_branch(picture) != "right":
+    if picture.twelve_leads and "V1" in ratios and bundle_branch(picture) != "right":
         seen = ", ".join(f"{picture.value('rs_ratio', lead):.1f} in {lead}" for lead in ratios)
         yield "right_sided_pattern", f"R/S is {seen}. Usually it is under 1 in V1, under 1.5 in V2 and over 3 in V6."
 

@@ -62,7 +62,7 @@ def _strip(
     first = round((start_s - BEFORE_S - 3 * _SLACK_S) * fs_hz) - 2
     mv = leads.millivolts(first, round((end_s + AFTER_S + 3 * _SLACK_S) * fs_hz) + 2)
     at = np.rint(_between(usual_s, start_s, end_s) * fs_hz).astype(np.intp) - first
-    whole = np.isfinite(mv[:, at[:, None] + _offsets(*_WHOLE_S, fs_hz)]).all(axis=2)
+    whole = np.isnan(mv[:, at[:, None] + _offsets(*_WHOLE_S, fs_hz)]).sum(axis=2) == 0
     present = whole.sum(axis=1) >= max(whole.sum(axis=1).max() / 2, 1)
     at = at[whole[present].all(axis=0)]
     if not present.any() or not len(at):
@@ -132,4 +132,4 @@ def _without_hum(beats: Floats, fs_hz: float) -> Floats:
         return beats
     phases = 2 * np.pi * np.outer(np.arange(beats.shape[2]) / fs_hz, mains_hz)
     basis = np.linalg.qr(np.hstack([np.sin(phases), np.cos(phases)]))[0].astype(np.float32)
-    return beats - (beats @ basis) @ basis.T
+    return np.asarray(beats - (beats @ basis) @ basis.T, np.float32)

@@ -20,6 +20,7 @@ _EDGE = 0.1  # the quantile over leads that stands for the earliest; nearer 0, o
 # much on each side closes most of the gap; all of it would part the QRS still further from an ECG machine's.
 _ENVELOPE_MS = 5.0
 _P_PRESENT = 0.7  # a lower bar finds more P waves in tachycardia, and takes fibrillation for one
+_P_PLAIN = 0.9  # among a monitor's few leads, one that shows the P wave this well is enough
 _T_SURE = 0.6  # a lead's T end counts from this confidence
 _FAINT = 0.1  # a lead under this share of the median lead's QRS shows noise rather than boundaries
 _LEVEL_MS = (-20.0, -4.0)  # from the QRS onset: the isoelectric level
@@ -65,7 +66,8 @@ def _agree(positions_ms: Floats, confidence: Floats, heights: Floats) -> Bounds 
     p_sure, t_sure = confidence[seen].T
     qrs = _envelope(qrs_on, qrs_end)
     with_p, with_t = np.isfinite(p_on), t_sure >= _T_SURE
-    p = _envelope(p_on[with_p], p_end[with_p]) if p_sure.mean() >= _P_PRESENT else None
+    has_p = p_sure.mean() >= _P_PRESENT or (len(p_sure) <= 3 and p_sure.max() >= _P_PLAIN)
+    p = _envelope(p_on[with_p], p_end[with_p]) if has_p else None
     t = (float(np.median(t_on[with_t])), _envelope(t_on[with_t], t_end[with_t])[1]) if with_t.any() else None
     return Bounds(p, qrs, t, float(np.quantile(qrs_end - qrs_on, 0.75)), int(seen.sum()))
 

@@ -67,6 +67,8 @@ def _elevation(picture: Picture, leads: list[str]) -> Finding:
 
 def _in_few_leads(picture: Picture) -> Iterator[Finding]:
     """Electrodes of a monitor stand anywhere, so this has no territory and alarms nobody."""
+    if picture.high("qrs_typical_ms") or not picture.conducted:
+        return  # a wide QRS shifts the ST segment by itself
     names = [name for name in picture.measurements.leads if name != "aVR"]
     for code, text, leads in (
         ("st_elevation", "ST elevation", picture.leads_above("st_mv", names)),

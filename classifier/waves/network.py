@@ -56,7 +56,7 @@ def forward(weights: Weights, x: Floats, observe: Observer | None = None) -> Flo
     def layer(name: str, source: Floats, skip: Floats | None = None) -> Floats:
         taps, stride, _, channels, length = LAYERS[name]
         patches = _unfold(source, taps, stride)
-        out = (patches @ weights[name]).reshape(len(source), length, channels)
+        out: Floats = (patches @ weights[name]).reshape(len(source), length, channels)
         out += weights[f"{name}_bias"]  # one for each moment, so the network knows how far the beat is
         if skip is not None:
             out = out.reshape(skip.shape)
