@@ -22,7 +22,7 @@ from recording.readers.signatures import format_of
 __all__ = ["read_recording", "sniff"]
 
 _ARCHIVES = ("gzip", "zip")
-_DOCUMENTS = ("xml", "json", "scp", "dicom", "atc")
+_DOCUMENTS = ("xml", "scp", "dicom", "atc")
 _MODULES = {"xml": "xml_ecg", "json": "json_samples"}
 _DAMAGE = (ValueError, LookupError, ArithmeticError, EOFError, RuntimeError, struct.error, zlib.error)
 MOST_NAME_LETTERS = 32

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from recording.errors import UnreadableFileError
 from recording.leads import STANDARD, standard_name
 from recording.model import GAP, ArraySource, Lead, Recording
+from recording.readers.request import check_rate
 
 CUT_SHORT = "The file ends early; what was whole has been kept."
 NO_UNIT = "The file gives no unit, so amplitudes are not in millivolts."
@@ -80,16 +81,24 @@ def from_channels(
     return Recording(ArraySource(counts), fs_hz, tuple(leads[index] for index in chosen), **fields)
 
 
+def _glimpses(recording: Recording) -> list[list[NDArray[np.float64]]]:
+    """For each lead, the recorded counts in some spans of two seconds spread over the recording."""
+    span = 2 * round(check_rate(recording.fs_hz))
+    starts = np.unique(np.linspace(0, max(recording.length - span, 0), 30).astype(int)).tolist()
+    pieces = [recording.counts(start, start + span) for start in starts]
+    return [[row[row != GAP].astype(float) for row in rows if (row != GAP).any()] for rows in zip(*pieces, strict=True)]
+
+
+def usual_height(recording: Recording) -> float:
+    """In counts, from the lowest to the highest point around a beat, in the tallest lead."""
+    return max((float(np.median([np.ptp(row) for row in rows])) for rows in _glimpses(recording) if rows), default=0.0)
+
+
 def with_guessed_scale(recording: Recording) -> Recording:
-    """For values of no known unit: centred, and scaled so that a usual QRS is drawn about 1.5 mV tall."""
-    second = round(recording.fs_hz)
-    starts = np.unique(np.linspace(0, max(recording.length - 2 * second, 0), 30).astype(int))
-    pieces = [recording.counts(int(start), int(start) + 2 * second) for start in starts]
-    leads, heights = [], [0.0]
-    for index, lead in enumerate(recording.leads):
-        known = [row for piece in pieces if len(row := piece[index][piece[index] != GAP].astype(float))]
-        heights += [float(np.median([np.ptp(row) for row in known]))] if known else []
-        leads.append(replace(lead, baseline=int(np.median(np.concatenate(known))) if known else 0))
-    scale = float(f"{1.5 / max(heights):.1g}") if max(heights) else 0.001
-    scaled = tuple(replace(lead, mv_per_count=scale) for lead in leads)
-    return replace(recording, leads=scaled, calibrated=False, warnings=(*recording.warnings, NO_UNIT))
+    """For values of no known unit. Unless they pass for millivolts, they are centred and drawn about 1.5 mV tall."""
+    leads, height = recording.leads, usual_height(recording)
+    if height and not 0.3 < height * abs(leads[0].mv_per_count) < 5:
+        middles = [int(np.median(np.concatenate(rows))) if rows else 0 for rows in _glimpses(recording)]
+        scale = float(f"{1.5 / height:.1g}")
+        leads = tuple(Lead(lead.name, scale, middle) for lead, middle in zip(leads, middles, strict=True))
+    return replace(recording, leads=leads, calibrated=False, warnings=(*recording.warnings, NO_UNIT))

@@ -12,13 +12,11 @@ from recording.errors import RateNeededError, UnreadableFileError
 from recording.model import GAP, Lead, Recording
 from recording.readers import stamps
 from recording.readers.channels import NO_UNIT
-from recording.readers.encoding import decode_line, halves, line_blocks
+from recording.readers.encoding import SLOW_BYTES, SMALL_BYTES, decode_line, halves, line_blocks
 from recording.readers.request import Request
 from recording.readers.signatures import DAILY_ROW
 from recording.readers.spool import Floats, Spool, Values
 
-SLOW_BYTES = 1 << 15  # a damaged block is halved down to this size, then read a line at a time
-SMALL_BYTES = 1 << 20  # below this, loading the fast parser costs more than it saves
 MOST_BAD_SHARE = 0.25
 LARGEST_ECG_MV = 50
 

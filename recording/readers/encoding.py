@@ -8,6 +8,8 @@ from recording.errors import UnreadableFileError
 
 HEAD_BYTES = 1 << 17
 BLOCK_BYTES = 1 << 23  # a larger block means fewer calls and more memory
+SLOW_BYTES = 1 << 15  # a damaged block is halved down to this size, then read a line at a time
+SMALL_BYTES = 1 << 20  # below this, loading the fast parser costs more than it saves
 MOST_LINE_BYTES = 1 << 26
 
 

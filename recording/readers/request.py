@@ -8,7 +8,8 @@ from recording.errors import UnreadableFileError
 from recording.model import Lead
 
 MOST_FILE_BYTES = 32 << 30
-MOST_DOCUMENT_BYTES = 128 << 20  # formats that are parsed whole: XML, JSON, SCP-ECG, DICOM and ATC
+MOST_DOCUMENT_BYTES = 128 << 20  # formats that are parsed whole: XML, SCP-ECG, DICOM and ATC
+MOST_JSON_BYTES = 32 << 20  # parsed, JSON takes about ten times its size
 MOST_LEADS = 64
 MOST_DAYS = 32
 LOWEST_FS_HZ, HIGHEST_FS_HZ = 10, 32_000

@@ -12,6 +12,7 @@ DAILY_ROW = re.compile(
 )
 
 _WFDB = re.compile(r"[^\s,;/]+(/\d+ +\d+( .*)?\n[\w~.-]+ \d+| \d+( +[\d.].*)?\n\S*[^\d\s,;.:+-]\S* \d+\S*( .*)?)(\n|$)")
+_SCP_POINTERS = re.compile(rb".{8}\0\0..\0\0.{8}\0\0.{8}\x01\0.{8}\x02\0", re.DOTALL)
 _MAGIC = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip", b"\xffBIOSEMI": "edf", b"ISHNE1.0": "ishne", b"ALIVE\0": "atc"}
 _FOREIGN = {
     b"%PDF": "a PDF",
@@ -32,7 +33,7 @@ def format_of(head: bytes) -> str:
         return "edf"
     if head[128:132] == b"DICM":
         return "dicom"
-    if head[16:22] == b"SCPECG":
+    if head[16:22] == b"SCPECG" or _SCP_POINTERS.match(head):
         return "scp"
     for magic, kind in _FOREIGN.items():
         if head.startswith(magic):

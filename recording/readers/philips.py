@@ -1,0 +1,75 @@
+"""Philips (Sierra) resting ECG, versions 1.03 and 1.04."""
+
+import base64
+import re
+from contextlib import suppress
+from datetime import datetime
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from recording.errors import UnreadableFileError
+from recording.leads import STANDARD
+from recording.model import GAP, Counts, Lead, Recording
+from recording.readers.channels import from_channels
+from recording.readers.request import Request, check_rate, check_size
+
+MOST_PACKED_BYTES = 1 << 20  # a resting ECG packs into 50 kB, and XLI can expand hundreds of times
+RESTING_S = 10
+
+
+def read(root: Element, request: Request) -> Recording:
+    waveforms, acquisition = root.find(".//parsedwaveforms"), root.find("dataacquisition")
+    if waveforms is None or acquisition is None:
+        raise UnreadableFileError("the Philips file holds no waveforms")
+    facts = {
+        child.tag: child.text or "" for child in acquisition.iterfind("signalcharacteristics/*")
+    } | waveforms.attrib
+    fs_hz = check_rate(float(facts.get("samplespersecond") or facts["samplingrate"]))
+    names = facts.get("leadlabels", "").split() or list(STANDARD[: int(facts.get("numberchannelsvalid") or 12)])
+    counts = _samples(waveforms.text or "", facts, names)[:, : round(float(facts["durationperchannel"]) * fs_hz / 1000)]
+    step_mv = float(facts.get("resolution") or facts["signalresolution"]) / 1000
+    highpass = re.match(r"\d+\.?\d*", facts.get("hipass") or facts.get("signalbandwidth", ""))
+    patient, start, warnings = root.findtext(".//patientid", "").strip(), None, []
+    with suppress(ValueError):
+        start = datetime.fromisoformat(f"{acquisition.get('date')}T{acquisition.get('time')}")
+    if _is_calibration(tail := counts[:, round(RESTING_S * fs_hz) :], fs_hz):
+        tail[:] = GAP
+        warnings.append("The last second holds the machine's calibration pulse, and is kept as a gap.")
+    return from_channels(
+        list(counts),
+        [Lead(name, step_mv) for name in names],
+        fs_hz,
+        request.lead,
+        start=start,
+        highpass_hz=float(highpass[0]) if highpass else None,
+        patient_number=patient if patient.strip("0x") else None,
+        warnings=tuple(warnings),
+    )
+
+
+def _samples(text: str, facts: dict[str, str], names: list[str]) -> Counts:
+    if facts.get("dataencoding") == "Plain":
+        return np.array(text.split(), np.int32).reshape(len(names), -1)
+    data = base64.b64decode(text)
+    if "XLI" not in (facts.get("compression"), facts.get("compressmethod")) or facts.get("compressflag") == "False":
+        return np.frombuffer(data, "<i2").astype(np.int32).reshape(len(names), -1)
+    from ecgdatakit.exceptions import CorruptedFileError
+    from ecgdatakit.parsing.codecs.xli import xli_decode
+
+    check_size(len(data), MOST_PACKED_BYTES)
+    try:
+        counts = np.array(xli_decode(data)[: len(names)], np.int32)
+    except CorruptedFileError as error:
+        raise UnreadableFileError(f"the Philips file is damaged ({error})") from error
+    if tuple(names[:6]) == STANDARD[:6]:  # four limb leads are stored as what is left after deriving them
+        one, two = counts[0], counts[1]
+        three = counts[2] = two - one - counts[2]
+        counts[3] = -counts[3] - (one + two) // 2
+        counts[4] = (one - three) // 2 - counts[4]
+        counts[5] = (two + three) // 2 - counts[5]
+    return counts
+
+
+def _is_calibration(tail: Counts, fs_hz: float) -> bool:
+    return 1 < tail.shape[1] <= fs_hz and bool((np.diff(tail) == 0).mean() > 0.9)
