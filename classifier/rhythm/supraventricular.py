@@ -1,5 +1,7 @@
 """AF, flutter and SVT: their probability in each cell, and the spans that follow from it."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from classifier.beats.arrays import table
@@ -18,9 +20,10 @@ OTHER, AF, FLUTTER, SVT = range(4)
 LONGEST_RR_S = 3.0
 JUDGED_INTERVALS = 4  # the fewest nearby from which a cell is judged
 LIKELY = 0.5
-AF_SURE = 0.7  # the mean probability that an episode in a long recording needs: a day gives many chances to be wrong
-AF_BREAK_S = 8.0  # a doubt this short does not end an episode
-UNJUDGED_BREAK_S = 120.0  # nor does this long a stretch that cannot be judged
+CAUTION = 0.4  # log odds taken from every cell of a long recording, which gives many chances to be wrong
+ODDS_RANGE = (-2.5, 4.0)  # no one cell may count for more than this
+SWITCH = 10.0  # the evidence that it takes to start or end an episode: more loses short AF, less invents it
+UNJUDGED = -0.5  # a cell that cannot be judged; an episode survives nearly three minutes of them
 SUDDEN = 0.78  # the most that an SVT's intervals may be, against those just before and after it
 SVT_RR_S = 0.55
 
@@ -58,22 +61,21 @@ def find_af_and_flutter(probability: Floats, duration_s: float) -> tuple[Floats,
     found: tuple[list[list[float]], list[list[float]]] = ([], [])
     for first, stop in _likely_cells(either, judged, duration_s):
         confidence = float(np.nanmean(either[first:stop]))
-        if confidence > (LIKELY if duration_s <= STRIP_S else AF_SURE):
-            for start, end, is_flutter in _split_by_kind(probability[first:stop]):
-                found[is_flutter].append(
-                    [(first + start) * CELL_S, min((first + end) * CELL_S, duration_s), confidence]
-                )
+        for start, end, is_flutter in _split_by_kind(probability[first:stop]):
+            found[is_flutter].append([(first + start) * CELL_S, min((first + end) * CELL_S, duration_s), confidence])
     return np.reshape(found[0], (-1, 3)), np.reshape(found[1], (-1, 3))
 
 
 def _likely_cells(either: Floats, judged: Mask, duration_s: float) -> list[list[int]]:
     if duration_s <= STRIP_S and judged.any() and np.nanmean(either) > LIKELY:
         return [[0, len(either)]]
-    likely = spans.runs(either > LIKELY)
-    gaps = np.column_stack([likely[:-1, 1], likely[1:, 0]])
-    against_s = spans.covered_s(spans.merge(spans.runs(judged)), gaps[:, 0], gaps[:, 1]) * CELL_S
-    bridged = gaps[(against_s <= AF_BREAK_S) & (spans.lengths(gaps) * CELL_S <= UNJUDGED_BREAK_S)]
-    return spans.merge(likely, bridged).astype(int).tolist()
+    odds = np.where(judged, np.clip(log_odds(either) - CAUTION, *ODDS_RANGE), UNJUDGED)
+    return spans.runs(_carried(odds) + _carried(odds[::-1])[::-1] - odds > 0).tolist()
+
+
+def _carried(odds: Floats) -> Floats:
+    """Each cell's evidence plus what those before it pass on. Both directions together give the Viterbi path."""
+    return np.fromiter(accumulate(odds.tolist(), lambda past, own: max(-SWITCH, min(SWITCH, past)) + own), float)
 
 
 def _split_by_kind(probability: Floats) -> list[tuple[int, int, bool]]:
