@@ -143,7 +143,12 @@ def remove_totp(clinic: Clinic, username: str, actor: str = COMMAND_LINE) -> Non
 
 def note_change(clinic: Clinic, session: Session, actor: str, action: str, user: User, detail: str = "") -> None:
     audit.record(
-        session, clinic.now(), actor, action, patient_id=user.patient_id, detail=f"{user.username} {detail}".strip()
+        session,
+        clinic.now(),
+        actor,
+        action,
+        patient_id=user.patient_id,
+        detail=": ".join(filter(None, (user.username, detail))),
     )
 
 

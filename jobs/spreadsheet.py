@@ -1,14 +1,15 @@
 """Reading a table as spreadsheets save it: in any encoding and with any separator, perhaps under a title."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 from recording.errors import NightbeatError
+from recording.readers.encoding import wide_encoding
 
 SEPARATORS = ",;\t|"
 ROWS_ABOVE_HEADER = 20
@@ -30,12 +31,6 @@ CODE_PAGES = {
     "cp850": "Western European (DOS)",
     "mac_roman": "Western European (old Mac)",
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " ", "\u202f": " "})
 
 
@@ -68,9 +63,7 @@ def read_table(data: bytes, code_page: str, is_header: Callable[[list[str]], boo
 def _decode(data: bytes, code_page: str) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise NightbeatError("this is a workbook; in the spreadsheet choose Save as, then CSV UTF-8")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    encoding = wide_encoding(data) or "utf-8"
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -85,7 +78,7 @@ def _decode(data: bytes, code_page: str) -> str:
     )
 
 
-def _reader(text: str, separator: str, *, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
+def _reader(text: str, separator: str, *, strict: bool) -> Any:
     return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=strict)
 
 

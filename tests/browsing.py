@@ -1,6 +1,11 @@
 """Users for the portal's tests, and checks on a page in the browser."""
 
+import html
+import re
+
 from jobs.accounts import create_user
+from jobs.tokens import issue_token
+from warehouse.search import AuditFilter, find_audit_entries
 from warehouse.users import find_user
 
 PASSWORD = "seven quiet herons"
@@ -25,3 +30,24 @@ def assert_accessible(page):
     ]
     assert serious == [], f"{page.url}: {serious}"
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), f"{page.url} is wider than the screen"
+
+
+def words(response):
+    """What a page says, without its markup."""
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", response.text)).split())
+
+
+def submit(client, path, **fields):
+    """Post a form, and read the page that follows."""
+    return words(client.post(path, data=fields, follow_redirects=True))
+
+
+def bearer(clinic, role, patient_id=None):
+    return {"Authorization": f"Bearer {issue_token(clinic, role, role, patient_id)}"}
+
+
+def audited(clinic, **wanted):
+    """(actor, action) of the audit log's entries, oldest first."""
+    with clinic.db.read() as session:
+        entries = find_audit_entries(session, AuditFilter(**wanted), slice(None))
+    return [(entry.actor, entry.action) for entry, _ in reversed(entries)]

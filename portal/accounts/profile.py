@@ -57,7 +57,7 @@ def add_totp() -> ResponseReturnValue:
         with showing_errors():
             logins.add_totp(clinic, _check_current_password().username, secret, text("code"))
             return _done("From now on you log in with your password and a code.")
-    address = pyotp.TOTP(secret).provisioning_uri(visitor.actor, "Nightbeat")
+    address = pyotp.TOTP(secret, name=visitor.actor, issuer="Nightbeat").provisioning_uri()
     picture = segno.make(address).svg_data_uri(scale=5, light="#fff")
     return render_template("accounts/totp.html", secret=secret, picture=picture)
 

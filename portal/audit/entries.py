@@ -12,6 +12,7 @@ from portal.context import current_clinic, note_viewing, visitor
 from portal.downloads import MOST_ROWS, checked_size, csv_download
 from warehouse import search
 from warehouse.recordings import midnight
+from warehouse.tables.patients import Patient
 
 
 def _wanted() -> search.AuditFilter:
@@ -31,8 +32,15 @@ def _page(title: str, wanted: search.AuditFilter, *, whole_log: bool) -> str:
     with current_clinic().db.read() as session:
         entries = search.find_audit_entries(session, wanted, rows)
         actions = search.audit_actions(session) if whole_log else []
+        patient = session.get(Patient, wanted.patient_id) if whole_log and wanted.patient_id else None
     return render_template(
-        "audit/index.html", title=title, entries=entries, actions=actions, page=page, whole_log=whole_log
+        "audit/index.html",
+        title=title,
+        patient=patient,
+        entries=entries,
+        actions=actions,
+        page=page,
+        whole_log=whole_log,
     )
 
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+from sqlalchemy import event
 from sqlalchemy.orm import Mapped, mapped_column
 
 from warehouse.tables.base import Base, Code, Id, Prose
@@ -19,3 +20,9 @@ class AuditEntry(Base):
     patient_id: Mapped[int | None] = mapped_column(index=True)
     recording_id: Mapped[int | None]
     detail: Mapped[Prose] = mapped_column(default="")
+
+
+@event.listens_for(AuditEntry, "before_update")
+@event.listens_for(AuditEntry, "before_delete")
+def _refuse_change(_mapper: object, _connection: object, entry: AuditEntry) -> None:
+    raise RuntimeError(f"entry {entry.id} of the audit log may not be changed or removed")
