@@ -1,0 +1,132 @@
+"""Filters and running statistics in NumPy alone: importing scipy.signal costs more than filtering a day."""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Indices = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+
+TINY = 1e-12
+_FILTER_BLOCK = 32  # outputs a matrix row: more wastes multiplications by zero, fewer wastes copying
+
+
+def convolve(signal: Floats, kernel: Floats) -> Floats:
+    """Centred convolution with a kernel of odd length, as one matrix product. The ends are held."""
+    half, rows = len(kernel) // 2, -(-len(signal) // _FILTER_BLOCK)
+    padded = np.pad(signal, (half, half + rows * _FILTER_BLOCK - len(signal)), mode="edge")
+    band = np.zeros((_FILTER_BLOCK + 2 * half, _FILTER_BLOCK), np.float32)
+    columns = np.arange(_FILTER_BLOCK)
+    band[np.arange(len(kernel))[:, None] + columns, columns] = kernel[::-1, None]
+    blocks = np.ascontiguousarray(sliding_window_view(padded, len(band))[::_FILTER_BLOCK])
+    return (blocks @ band).ravel()[: len(signal)]
+
+
+def lowpass_kernel(cutoff: float, half: int) -> Floats:
+    """A windowed sinc; `cutoff` is a share of the sampling rate."""
+    kernel = np.sinc(2 * cutoff * np.arange(-half, half + 1)) * np.hamming(2 * half + 1)
+    return (kernel / kernel.sum()).astype(np.float32)
+
+
+def resample(signal: Floats, from_hz: float, to_hz: float) -> Floats:
+    """Cubic interpolation at any ratio. Filter first where the rate goes down."""
+    if from_hz == to_hz:
+        return signal
+    position = np.arange(int(len(signal) * to_hz / from_hz)) * (from_hz / to_hz)
+    whole = position.astype(np.intp)
+    part = (position - whole).astype(np.float32)
+    padded = np.pad(signal, (1, 3), mode="edge")
+    a, b, c, d = (padded[shift:][whole] for shift in range(4))
+    return b + 0.5 * part * (c - a + part * (2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)))
+
+
+def snippets(signal: Floats, centres: Indices, before: int, after: int, step: int = 1) -> Floats:
+    """One row for each centre, of every `step`th sample. Rows that would pass an end are moved inside."""
+    windows = sliding_window_view(signal, before + after)[:, ::step]
+    return windows[np.clip(centres - before, 0, len(windows) - 1)]
+
+
+def pool(signal: Floats, size: int, combine: np.ufunc) -> Floats:
+    """Combine each `size` rows, a power of two, into one."""
+    if short := -len(signal) % size:
+        signal = np.concatenate([signal, signal[-1:].repeat(short, axis=0)])
+    for _ in range(size.bit_length() - 1):
+        signal = combine(signal[::2], signal[1::2])
+    return signal
+
+
+def neighbours(values: Floats, before: int, after: int) -> Floats:
+    """Row i holds values[i - before : i + after + 1], mirrored at the ends."""
+    return sliding_window_view(np.pad(values, (before, after), mode="reflect"), before + after + 1)
+
+
+def running_quantiles(values: Floats, half: int, *shares: float) -> list[Floats]:
+    ordered = np.sort(neighbours(values, half, half), axis=1)
+    return [ordered[:, round(share * 2 * half)] for share in shares]
+
+
+def running_sum(values: Floats, half: int) -> Floats:
+    """Along the first axis, over what exists of i - half to i + half."""
+    total = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, out=total[1:])
+    index = np.arange(len(values))
+    upper, lower = np.minimum(index + half + 1, len(values)), np.maximum(index - half, 0)
+    return (total[upper] - total[lower]).astype(np.float32)
+
+
+def running_mean(values: Floats, weights: Floats, half: int, stride: int = 1) -> Floats:
+    """The weighted mean around each row. It tends to the overall mean where there is little weight nearby.
+
+    Each `stride` rows, a power of two, share one result, which is that much quicker.
+    """
+    weights = (weights + 1e-6).reshape(-1, *[1] * (values.ndim - 1))
+    weighted, weights = pool(values * weights, stride, np.add), pool(weights, stride, np.add)
+    pull, half = 0.05, half // stride
+    overall = weighted.sum(axis=0) / weights.sum()
+    means = (running_sum(weighted, half) + pull * overall) / (running_sum(weights, half) + pull)
+    return np.repeat(means, stride, axis=0)[: len(values)]
+
+
+def runs(flags: Flags) -> Indices:
+    """(start, stop) of each unbroken run of true values."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def covered(spans: Indices, length: int) -> Flags:
+    """The inverse of `runs`. Spans may overlap and pass the ends."""
+    edges = np.clip(spans, 0, length)
+    steps = np.bincount(edges[:, 0], minlength=length + 1) - np.bincount(edges[:, 1], minlength=length + 1)
+    return np.cumsum(steps[:-1]) > 0
+
+
+def nearest(times: Floats | Indices, among: Floats | Indices) -> Indices:
+    """For each time, the index of the nearest in the sorted, non-empty `among`."""
+    return np.searchsorted((among[1:] + among[:-1]) / 2, times)
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ij,ij->i", a, b)
+
+
+def norm(rows: Floats) -> Floats:
+    return np.sqrt(dot(rows, rows)) + np.float32(TINY)
+
+
+def unit(rows: Floats) -> Floats:
+    return rows / norm(rows)[:, None]
+
+
+def centred(rows: Floats) -> Floats:
+    return rows - (rows @ np.full(rows.shape[1], 1 / rows.shape[1], np.float32))[:, None]
+
+
+def log_ratio(a: Floats, b: Floats | float, limit: float = 4.0) -> Floats:
+    return np.clip(np.log((a + TINY) / (b + TINY)), -limit, limit)
+
+
+def table(*columns: NDArray[Any]) -> Floats:
+    """Single columns and blocks of columns, side by side."""
+    return np.concatenate([column[:, None] if column.ndim == 1 else column for column in columns], 1, dtype=np.float32)

@@ -1,0 +1,81 @@
+"""Normal, supraventricular, ventricular or fusion: three classifiers and their combination."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from classifier.beats.arrays import Floats, dot, table
+from classifier.beats.features import SIMPLE, Portraits, describe, first_guess
+from classifier.beats.network import Network, softmax
+
+CLASSES = 4
+"""N, S, V and F. Q is for paced beats."""
+VOTES = {"network": 0.8, "naive_bayes": 0.1, "pca": 0.1}
+"""The two simple classifiers tip a close call, and lower the confidence where they disagree."""
+_TIMING = [30, 31]
+
+
+@dataclass(frozen=True)
+class NaiveBayes:
+    mean: Floats
+    variance: Floats
+    log_prior: Floats
+
+    def __call__(self, features: Floats) -> Floats:
+        simple, precision = features[:, SIMPLE], 1 / self.variance
+        constant = self.log_prior - 0.5 * (np.log(self.variance) + self.mean**2 * precision).sum(axis=1)
+        return softmax(simple @ (self.mean * precision).T - 0.5 * simple**2 @ precision.T + constant)
+
+
+@dataclass(frozen=True)
+class NearestExample:
+    """Principal components of a beat's departure from the usual shape and timing, and labelled points among them."""
+
+    mean: Floats
+    components: Floats
+    examples: Floats
+    shares: Floats
+    """For each example, the classes of the training beats that lie nearest to it."""
+
+    def __call__(self, outline: Floats) -> Floats:
+        closeness = (outline - self.mean) @ self.components.T @ self.examples.T
+        closeness -= 0.5 * dot(self.examples, self.examples)
+        return self.shares[closeness.argmax(axis=1)]
+
+
+@dataclass(frozen=True)
+class Classifiers:
+    rounds: tuple[Network, ...]
+    """Each round describes the beats again, against those that the round before took for normal."""
+    naive_bayes: NaiveBayes
+    pca: NearestExample
+
+
+def refine(portraits: Portraits, rounds: tuple[Network, ...]) -> Floats:
+    belief = first_guess(portraits)
+    for network in rounds:
+        belief = softmax(network(describe(portraits, belief)[0]))
+    return belief
+
+
+def outline(features: Floats, departure: Floats) -> Floats:
+    return table(departure, 2 * features[:, _TIMING])
+
+
+def opinions(portraits: Portraits, classifiers: Classifiers) -> dict[str, Floats]:
+    """The class probabilities that each classifier gives each beat."""
+    features, departure = describe(portraits, refine(portraits, classifiers.rounds[:-1]))
+    return {
+        "network": softmax(classifiers.rounds[-1](features)),
+        "naive_bayes": classifiers.naive_bayes(features),
+        "pca": classifiers.pca(outline(features, departure)),
+    }
+
+
+def combine(votes: dict[str, Floats]) -> Floats:
+    return np.sum([VOTES[name] * probabilities for name, probabilities in votes.items()], axis=0)
+
+
+def decide(probabilities: Floats) -> NDArray[np.uint8]:
+    return probabilities.argmax(axis=1).astype(np.uint8)

@@ -1,0 +1,227 @@
+"""Each beat described relative to the same patient's usual beat and recent rhythm.
+
+Nothing here changes with the signal's gain or polarity.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pywt
+
+from classifier.beats.arrays import (
+    TINY,
+    Floats,
+    Indices,
+    dot,
+    log_ratio,
+    neighbours,
+    norm,
+    running_mean,
+    running_quantiles,
+    snippets,
+    table,
+    unit,
+)
+from classifier.beats.families import (
+    Families,
+    best_shift,
+    family_means,
+    find_families,
+    likeness,
+    peak_offset,
+    shapes,
+    surroundings,
+)
+from classifier.beats.timing import describe_timing, intervals_s, prematurity
+from classifier.result import N, S
+
+NEARBY = 32  # beats each side that make the local usual beat: fewer follows posture faster, and is noisier
+_BEFORE, _AFTER = 80, 96  # samples of a beat, of which every second is kept
+_P, _LATE_P, _QRS, _CORE, _T = slice(2, 32), slice(16, 34), slice(28, 56), slice(34, 47), slice(52, 84)
+_DWT = slice(24, 88)
+
+
+@dataclass(frozen=True)
+class Portraits:
+    """What is measured once about the beats of one lead in one window."""
+
+    at: Indices
+    """Moved to the same point of every beat of a family."""
+    peaks: Indices
+    """The largest deflection of each beat's family, which is where a beat is said to be."""
+    families: Families
+    usual: Floats
+    """The template of the family taken for normal."""
+    fit: Floats
+    rr_s: Floats
+    waves: tuple[Floats, ...]
+    """QRS, its core, T, P and the later part of P."""
+    bands: Floats
+    """Logarithms of three measures of QRS width, and of the energy in the db4 sub-bands."""
+    fixed: Floats
+    """The features that do not depend on which beats are normal."""
+
+
+def portray(clean: Floats, at: Indices, earlier_usual: Floats | None = None) -> Portraits:
+    families = find_families(clean, at)
+    usual = _usual_shape(clean, at, families, earlier_usual)
+    moves = best_shift(surroundings(clean, at), usual)
+    moved = unit(shapes(clean, at + moves))
+    fit = moved @ unit(usual[None])[0]
+    peaks = at + np.where(fit > 0.75, moves + peak_offset(usual[None]), _family_offset(families))
+    at = at + np.where(fit > 0.75, moves, families.shift)
+    beats = snippets(clean, at, _BEFORE, _AFTER, 2) / np.float32(np.linalg.norm(usual) + TINY)
+    beats *= np.float32(1 if (usual**3).sum() >= 0 else -1)
+    waves = tuple(beats[:, part] @ _levelling(part.stop - part.start, degree) for part, degree in _PARTS)
+    rr_s, bands = intervals_s(at), _bands(beats, waves[0])
+    sizes = np.bincount(families.member + 1)[families.member + 1] * (families.member >= 0) + 1
+    fixed = table(describe_timing(rr_s), np.log(sizes / (len(at) + 1)), np.log(np.minimum(sizes, 8)), _distance(fit))
+    return Portraits(at, peaks, families, usual, fit, rr_s, waves, bands, fixed)
+
+
+def _family_offset(families: Families) -> Indices:
+    return families.shift + np.append(peak_offset(families.templates), 0)[families.member]
+
+
+_PARTS = ((_QRS, 1), (_CORE, 0), (_T, 0), (_P, 2), (_LATE_P, 1))
+
+
+@cache
+def _levelling(length: int, degree: int) -> Floats:
+    """A matrix that removes a polynomial baseline from rows."""
+    basis = np.vander(np.linspace(-1, 1, length), degree + 1)
+    return (np.eye(length) - basis @ np.linalg.pinv(basis)).astype(np.float32)
+
+
+@cache
+def _db4() -> tuple[Floats, Floats]:
+    """The three-level db4 transform as a matrix, and a matrix that sums its coefficients by sub-band."""
+    length = _DWT.stop - _DWT.start
+    levels = pywt.wavedec(_levelling(length, 1), "db4", mode="periodization", level=3)
+    band = np.repeat(np.arange(len(levels)), [level.shape[1] for level in levels])
+    return np.hstack(levels).astype(np.float32), np.eye(len(levels), dtype=np.float32)[band]
+
+
+def _width(qrs: Floats) -> Floats:
+    """Height over steepness, which needs no onset or end and so bears noise."""
+    return norm(qrs) / norm(np.diff(qrs))
+
+
+def _bands(beats: Floats, qrs: Floats) -> Floats:
+    transform, by_band = _db4()
+    slope, place = np.square(np.diff(qrs)) + TINY, np.arange(qrs.shape[1] - 1, dtype=np.float32)
+    total, first, second = (slope @ table(place**0, place, place**2)).T
+    spread = np.sqrt(np.maximum(second / total - (first / total) ** 2, 0.1))
+    energies = np.sqrt(np.square(beats[:, _DWT] @ transform) @ by_band) / norm(qrs)[:, None]
+    return np.log(table(_width(qrs), spread, np.sqrt(total) / norm(np.diff(slope**0.5)), energies) + 1e-3)
+
+
+def _usual_shape(clean: Floats, at: Indices, families: Families, earlier: Floats | None) -> Floats:
+    """The family that is common, narrow and on time, and was normal in the window before."""
+    if not len(families.templates):
+        return shapes(clean, at).mean(axis=0)
+    rr_s, member = intervals_s(at), families.member + 1
+    size = np.bincount(member)[1:]
+    lateness = np.bincount(member, 1.5 * np.log(np.minimum(rr_s[:-1], 1.0)) + prematurity(rr_s))[1:] / size
+    score = np.log(size) + 1.5 * lateness - 3 * np.log(_width(families.templates[:, :28]))
+    if earlier is not None:
+        score += 2 * (likeness(families.templates, earlier[None])[:, 0] > 0.8)
+    return families.templates[score.argmax()]
+
+
+def _distance(correlation: Floats) -> Floats:
+    return np.log(1.005 - np.minimum(correlation, 1))
+
+
+def first_guess(portraits: Portraits) -> Floats:
+    """Rough class probabilities from shape and timing alone, by which to pick the beats that are normal."""
+    guess = np.zeros((len(portraits.at), 4), np.float32)
+    narrow, early = np.clip((portraits.fit - 0.7) / 0.2, 0, 1), np.clip(-prematurity(portraits.rr_s) / 0.25, 0, 1)
+    guess[:, :3] = table(narrow * (1 - early), narrow * early, 1 - narrow)
+    return guess
+
+
+def describe(portraits: Portraits, belief: Floats) -> tuple[Floats, Floats]:
+    """Features, and the difference of each beat's shape from the usual. `belief` holds the N, S, V and F so far."""
+    normal, conducted = belief[:, N] ** 2, (belief[:, N] + belief[:, S]) ** 2
+    qrs, core, t_wave, p_wave, late_p = portraits.waves
+    usual_qrs, usual_core, usual_t = (_local(wave, conducted) for wave in (qrs, core, t_wave))
+    size, usual_bands = norm(usual_qrs), _local(portraits.bands, conducted)
+    own = table(
+        _compare(qrs, usual_qrs),
+        _compare(core, usual_core)[:, 0],
+        _compare(t_wave, usual_t)[:, :2],
+        log_ratio(norm(t_wave - usual_t), size),
+        portraits.bands - usual_bands,
+        _atrial(p_wave, normal, portraits.rr_s, size),
+        _atrial(late_p, normal, portraits.rr_s, size),
+        _against_sinus(portraits.rr_s, belief[:, N]),
+    )
+    typical = _local(own[:, _VARYING], conducted)
+    direction = unit(qrs)
+    as_before = _distance(np.append(0, dot(direction[1:], direction[:-1])).astype(np.float32))
+    features = table(
+        own,
+        portraits.fixed,
+        usual_bands[:, :3],
+        typical,
+        _local(np.abs(own[:, _VARYING] - typical), conducted),
+        as_before,
+        np.roll(as_before, -1),
+        *(np.roll(own[:, _TELLING[:4]], step, axis=0) for step in (1, -1)),
+        family_means(portraits.families.member, table(own[:, _TELLING], prematurity(portraits.rr_s), belief[:, 1:])),
+        belief[:, 1:],
+        *(neighbours(belief[:, label], 2, 2)[:, [0, 1, 3, 4]] for label in (1, 2)),
+        running_mean(belief[:, 1:3], np.ones_like(normal), 12),
+    )
+    return features, np.clip(table(qrs - usual_qrs, t_wave - usual_t) / size[:, None], -2, 2)
+
+
+_VARYING = [0, 2, 6, 14, 16, 22, 24]  # columns of a beat's own features that noise and fibrillation disturb
+_TELLING = [0, 2, 14, 30, 1, 7, 15, 31]  # and those that its neighbours and its family are asked about
+SIMPLE = [0, 1, 2, 6, 7, 8, 10, 11, 12, 14, 30, 31]
+"""The columns for Naive Bayes, which suffers from features that repeat one another."""
+
+
+def _local(values: Floats, weights: Floats) -> Floats:
+    return running_mean(values, weights, NEARBY, stride=8)
+
+
+def _compare(wave: Floats, usual: Floats) -> Floats:
+    size, usual_size = norm(wave), norm(usual)
+    correlation = dot(wave, usual) / (size * usual_size)
+    return table(_distance(correlation), log_ratio(size, usual_size), log_ratio(norm(wave - usual), usual_size, 5))
+
+
+def _atrial(p_wave: Floats, normal: Floats, rr_s: Floats, qrs_size: Floats) -> Floats:
+    """The P wave beside the usual one, and beside that of the latest beats, which are sinus even amid atrial runs."""
+    (long_s,) = running_quantiles(rr_s[:-1], 16, 0.85)
+    usual = _local(p_wave, normal)
+    late = _local(p_wave, (normal + 0.05) * np.minimum(rr_s[:-1] / long_s, 1) ** 8)
+    direction = unit(p_wave)
+    as_before = _distance(np.append(0, dot(direction[1:], direction[:-1])).astype(np.float32))
+    return table(
+        _compare(p_wave, usual),
+        _compare(p_wave, late)[:, ::2],
+        log_ratio(norm(usual), qrs_size, 6),
+        as_before,
+        np.roll(as_before, -1),
+    )
+
+
+def _against_sinus(rr_s: Floats, normal: Floats) -> Floats:
+    """The intervals before and after, against the mean of those between normal beats, and against their scatter."""
+    log_rr, between = np.log(rr_s[:-1]), (normal * np.roll(normal, 1)) ** 2
+    near, far = running_mean(log_rr, between, 5), running_mean(log_rr, between, 60)
+    scatter = running_mean(np.abs(log_rr - near), between, 20) + 0.01
+    after = np.log(rr_s[1:]) - near
+    return table(
+        log_rr - near,
+        after,
+        log_rr - far,
+        np.log((rr_s[:-1] + rr_s[1:]) / 2) - near,
+        np.arcsinh((log_rr - near) / scatter),
+        np.arcsinh(after / scatter),
+        np.log(scatter),
+    )

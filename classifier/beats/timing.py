@@ -1,0 +1,51 @@
+"""Each beat's place in the rhythm around it."""
+
+import numpy as np
+
+from classifier.beats.arrays import Floats, Indices, neighbours, running_quantiles, table
+from classifier.beats.trace import FS_HZ
+
+LONGEST_RR_S = 3.0
+SUDDEN = 0.16  # a change of interval, as a logarithm, that the sinus node seldom makes from one beat to the next
+
+
+def intervals_s(at: Indices) -> Floats:
+    """One more than there are beats: beat i lies between intervals i and i + 1. The two unknown ends are typical."""
+    rr_s = np.clip(np.diff(at) / FS_HZ, 0.15, LONGEST_RR_S)
+    first, last = (np.median(rr_s[:5]), np.median(rr_s[-5:])) if len(rr_s) else (1.0, 1.0)
+    return np.concatenate([[first], rr_s, [last]], dtype=np.float32)
+
+
+def prematurity(rr_s: Floats) -> Floats:
+    """Negative for a beat that comes early and is followed by a wait."""
+    return np.clip(np.log(rr_s[:-1] / rr_s[1:]), -1, 1)
+
+
+def describe_timing(rr_s: Floats) -> Floats:
+    log_rr = np.log(rr_s)
+    around, own = neighbours(log_rr, 3, 3)[:-1], log_rr[:-1]
+    step = np.diff(log_rr, prepend=log_rr[0])
+    levels = table(*running_quantiles(own, 6, 0.5), *running_quantiles(own, 20, 0.1, 0.5, 0.75, 0.95))
+    scatter = np.log(table(*running_quantiles(np.abs(step[:-1]), 12, 0.25, 0.5, 0.8)) + 0.01)
+    return table(
+        own,
+        np.delete(around, 3, axis=1) - own[:, None],
+        own[:, None] - levels,
+        scatter,
+        np.arcsinh(table(step[:-1], step[1:]) / np.exp(scatter[:, :1])),
+        _sudden_changes(log_rr, step),
+    )
+
+
+def _sudden_changes(log_rr: Floats, step: Floats) -> Floats:
+    """The last sudden change of rate and the next. An ectopic run starts with a fall in RR and ends with a rise."""
+    index, sudden = np.arange(len(step)), np.abs(step) > SUDDEN
+    last = np.maximum.accumulate(np.where(sudden, index, 0))[:-1]
+    following = np.minimum.accumulate(np.where(sudden, index, len(step) - 1)[::-1])[::-1][1:]
+    return table(
+        step[last],
+        step[following] * sudden[following],
+        log_rr[:-1] - log_rr[np.maximum(last - 1, 0)],
+        log_rr[:-1] - log_rr[following],
+        np.log(np.minimum(table(index[1:] - last, following - index[:-1]), 60)),
+    )

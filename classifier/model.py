@@ -1,0 +1,119 @@
+"""The trained model, and its file: named NumPy arrays in a zip, with nothing pickled."""
+
+import hashlib
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from classifier.beats.classes import Classifiers, NaiveBayes, NearestExample
+from classifier.beats.network import Network
+from recording.errors import NightbeatError
+
+FORMAT = 1
+SHIPPED = Path(__file__).with_name("model.npz")
+LARGEST_BYTES = 64 << 20
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class ModelError(NightbeatError):
+    """The model file is damaged, or is not for this version of Nightbeat."""
+
+
+@dataclass(frozen=True)
+class Model:
+    detector: tuple[Network, ...]
+    classifiers: Classifiers
+    rhythm: Arrays = field(default_factory=dict)
+    """The rhythm analysis's parameters. Empty means those that it ships with."""
+
+    @cached_property
+    def version(self) -> str:
+        """The format and a digest of the parameters, so that two models differ in version exactly when they differ."""
+        digest = hashlib.sha256()
+        for name, array in sorted(self._arrays().items()):
+            digest.update(name.encode() + array.tobytes())
+        return f"{FORMAT}.{digest.hexdigest()[:10]}"
+
+    def to_bytes(self) -> bytes:
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **self._arrays())
+        return buffer.getvalue()
+
+    def _arrays(self) -> dict[str, Any]:
+        return {
+            "format": np.array(FORMAT, np.int32),
+            **dict(_network_arrays("detector", self.detector)),
+            **dict(_network_arrays("rounds", self.classifiers.rounds)),
+            **{f"naive_bayes.{name}": array for name, array in vars(self.classifiers.naive_bayes).items()},
+            **{f"pca.{name}": array for name, array in vars(self.classifiers.pca).items()},
+            **self.rhythm,
+        }
+
+
+def load_model(source: Path | bytes | None = None) -> Model:
+    """From a file, from a file's content, or the model that ships with Nightbeat."""
+    if source is None:
+        return _shipped()
+    name = "the model" if isinstance(source, bytes) else str(source)
+    try:
+        arrays = _read_arrays(io.BytesIO(source) if isinstance(source, bytes) else source)
+        if (found := int(arrays["format"])) > FORMAT:
+            raise ModelError(f"{name} has format {found}, and this Nightbeat reads up to {FORMAT}; upgrade Nightbeat")
+        return _assemble(arrays)
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError) as error:
+        raise ModelError(f"{name} is damaged or is not a Nightbeat model ({error})") from error
+
+
+@cache
+def _shipped() -> Model:
+    return load_model(SHIPPED)
+
+
+def _read_arrays(source: Path | io.BytesIO) -> Arrays:
+    with zipfile.ZipFile(source) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > LARGEST_BYTES:
+            raise ValueError(f"over {LARGEST_BYTES >> 20} MB")
+        return {name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name))) for name in archive.namelist()}
+
+
+def _assemble(arrays: Arrays) -> Model:
+    beat_arrays = (array for name, array in arrays.items() if not name.startswith("rhythm."))
+    if not all(np.isfinite(array).all() for array in beat_arrays):
+        raise ValueError("a parameter is not a number")
+    classifiers = Classifiers(
+        _networks(arrays, "rounds"),
+        NaiveBayes(**_under(arrays, "naive_bayes")),
+        NearestExample(**_under(arrays, "pca")),
+    )
+    rhythm = {name: array for name, array in arrays.items() if name.startswith("rhythm.")}
+    return Model(_networks(arrays, "detector"), classifiers, rhythm)
+
+
+def _under(arrays: Arrays, prefix: str) -> Arrays:
+    return {name.removeprefix(f"{prefix}."): array for name, array in arrays.items() if name.startswith(f"{prefix}.")}
+
+
+def _network_arrays(prefix: str, networks: tuple[Network, ...]) -> Iterator[tuple[str, NDArray[Any]]]:
+    for number, network in enumerate(networks):
+        for layer, (weights, bias) in enumerate(zip(network.weights, network.biases, strict=True)):
+            yield f"{prefix}.{number}.weights.{layer}", weights
+            yield f"{prefix}.{number}.bias.{layer}", bias
+
+
+def _networks(arrays: Arrays, prefix: str) -> tuple[Network, ...]:
+    networks: list[Network] = []
+    while own := _under(arrays, f"{prefix}.{len(networks)}"):
+        layers = range((len(own) + 1) // 2)
+        networks.append(Network(*(tuple(own[f"{part}.{layer}"] for layer in layers) for part in ("weights", "bias"))))
+    if not networks:
+        raise KeyError(prefix)
+    return tuple(networks)

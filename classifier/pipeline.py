@@ -1,0 +1,40 @@
+"""Recording in, analysis out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from classifier.beats.reading import Reader
+from classifier.beats.windows import join, read_windows
+from classifier.limits import History, Limits
+from classifier.model import Model, load_model
+from classifier.result import Analysis, Beats, Episode, Labelled
+from classifier.rhythm.interpret import interpret
+from recording.model import Recording
+
+SLOWEST_HZ = 49.0  # 50 Hz, from a clock that may run a little slow
+_DEFAULT_LIMITS, _NO_HISTORY = Limits(), History()
+
+
+def analyze(
+    recording: Recording, limits: Limits = _DEFAULT_LIMITS, history: History = _NO_HISTORY, model: Model | None = None
+) -> Analysis:
+    """The whole analysis. Without a `model`, the one that ships with Nightbeat is used."""
+    model = model or load_model()
+    labelled = find_beats(recording, model)
+    return interpret(_with_rate_warning(recording), labelled, limits, history, model.version, model.rhythm or None)
+
+
+def find_beats(recording: Recording, model: Model | None = None) -> Labelled:
+    """The beats with their classes and families, and the spans that cannot be read."""
+    if recording.fs_hz < SLOWEST_HZ or not recording.length:
+        everything = Episode("unreadable", 0.0, recording.duration_s, detail="gap")
+        return Labelled(Beats.at([]), (everything,), np.zeros(1, np.uint8))
+    return join(list(read_windows(recording, Reader(model or load_model()))))
+
+
+def _with_rate_warning(recording: Recording) -> Recording:
+    if recording.fs_hz >= SLOWEST_HZ:
+        return recording
+    warning = f"{recording.fs_hz:.3g} samples a second are too few to show heartbeats; at least 50 are needed"
+    return replace(recording, warnings=(*recording.warnings, warning))

@@ -1,0 +1,1 @@
+"""Learning the model from labelled recordings."""

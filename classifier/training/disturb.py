@@ -1,0 +1,104 @@
+"""Makes a recording look as if other hardware had taken it, on a worse day."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from classifier.beats.arrays import Floats, convolve, lowpass_kernel, resample, snippets
+from classifier.beats.trace import FS_HZ, MARGIN_S, Trace, clean_trace
+from classifier.training.examples import read_wfdb
+from recording.errors import NightbeatError
+
+NOISE_KINDS = ("em", "ma", "bw")
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Real electrode motion, muscle noise and baseline wander at FS_HZ, each (channels, samples) of unit power."""
+
+    kinds: dict[str, Floats]
+
+    @classmethod
+    def read(cls, data: Path) -> "Noise":
+        kinds = {}
+        for kind in NOISE_KINDS:
+            if not (header := data / "nstdb" / f"{kind}.hea").exists():
+                raise NightbeatError(f"the noise record {header} is missing; run `nightbeat datasets fetch nstdb`")
+            recording = read_wfdb(header)
+            channels = np.stack([resample(mv - mv.mean(), recording.fs_hz, FS_HZ) for mv in recording.millivolts()])
+            kinds[kind] = channels / channels.std(axis=1, keepdims=True)
+        return cls(kinds)
+
+    def part(self, start: float, end: float) -> "Noise":
+        """A share of each record, so that training and scoring can use different noise."""
+        return Noise({kind: x[:, int(start * x.shape[1]) : int(end * x.shape[1])] for kind, x in self.kinds.items()})
+
+    def draw(self, kind: str, length: int, rng: Generator) -> Floats:
+        if kind == "white":
+            return rng.standard_normal(length, np.float32)
+        speed, channels = rng.uniform(0.8, 1.3), self.kinds[kind]
+        index = rng.integers(channels.shape[1]) + np.arange(int(length * speed) + 4)
+        piece = channels[rng.integers(len(channels))].take(index, mode="wrap")
+        return resample(piece, speed, 1.0)[:length] * rng.choice([-1, 1]).astype(np.float32)
+
+
+def qrs_height(mv: Floats, at: Floats) -> float:
+    """The typical peak-to-peak height of the beats at samples `at` of a signal at FS_HZ."""
+    return float(np.median(np.ptp(snippets(mv, at.astype(np.intp), 13, 13), axis=1))) if len(at) else 1.0
+
+
+def noise_rms(height: float, snr_db: float) -> float:
+    """As in the noise stress test, where the signal's power is its squared QRS height over 8."""
+    return float(height / np.sqrt(8) * 10 ** (-snr_db / 20))
+
+
+def disturb(mv: Floats, time_s: Floats, noise: Noise, worst_snr_db: float, rng: Generator) -> Trace:
+    height = qrs_height(mv, time_s * FS_HZ)
+    if rng.random() < 0.3:
+        mv = (mv - np.median(mv)) * _gain_changes(len(mv), rng)
+    for kind, chance, offset_db in (("em", 0.6, -4), ("ma", 0.4, 2), ("bw", 0.4, -6), ("white", 0.15, 8)):
+        if rng.random() < chance:
+            rms = noise_rms(height, worst_snr_db + offset_db + rng.uniform(0, 18))
+            mv = mv + rms * noise.draw(kind, len(mv), rng) * _bursts(len(mv), rng)
+    if rng.random() < 0.2:
+        mv = mv + height * _electrode_pops(len(mv), rng)
+    if rng.random() < 0.06:
+        mv = np.clip(mv, *np.quantile(mv[::7], [0.01, 0.99]))
+    if rng.random() < 0.15:
+        mv = convolve(mv.astype(np.float32), lowpass_kernel(rng.uniform(15, 30) / FS_HZ, 12))
+    fs_hz = float(rng.choice([FS_HZ, 128, 100, 62.5, 50], p=[0.8, 0.08, 0.04, 0.03, 0.05]))
+    return padded_trace(resample(mv.astype(np.float32), FS_HZ, fs_hz), fs_hz)
+
+
+def padded_trace(mv: Floats, fs_hz: float) -> Trace:
+    """As the pipeline sees a whole recording: with MARGIN_S of nothing at each end."""
+    return clean_trace(np.pad(mv, round(MARGIN_S * fs_hz), constant_values=np.nan), fs_hz)
+
+
+def _steps(length: int, mean_s: float, levels: Floats, rng: Generator) -> Floats:
+    """Levels drawn at random, each held for about `mean_s`, with short ramps between them."""
+    holds = rng.exponential(mean_s, int(length / FS_HZ / mean_s) * 2 + 4) + 0.5
+    corners = np.cumsum(np.column_stack([holds, np.full(len(holds), 0.4)]).ravel()) - holds[0] * rng.random()
+    values = np.repeat(rng.choice(levels, len(holds) + 1), 2)[1:-1]
+    return np.interp(np.arange(length), corners * FS_HZ, values).astype(np.float32)
+
+
+def _gain_changes(length: int, rng: Generator) -> Floats:
+    return _steps(length, 25, np.array([1, 1, 1, 0.7, 0.4, 0.2, 0.12, 1.6]), rng)
+
+
+def _bursts(length: int, rng: Generator) -> Floats:
+    if rng.random() < 0.25:
+        return np.ones(length, np.float32)
+    return _steps(length, float(rng.choice([2, 8, 30])), np.array([0, 0.1, 0.5, 1, 1]), rng)
+
+
+def _electrode_pops(length: int, rng: Generator) -> Floats:
+    """Sudden steps that die away, and calibration pulses."""
+    pops = np.zeros(length + 500, np.float32)
+    for start in rng.integers(length, size=length // 2500 + 1):
+        decay = np.exp(-np.arange(500) / rng.uniform(15, 120))
+        pops[start : start + 500] += rng.normal(0, 1.2) * (decay if rng.random() < 0.8 else np.arange(500) < 50)
+    return pops[:length]

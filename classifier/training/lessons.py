@@ -1,0 +1,115 @@
+"""The stream of disturbed excerpts, real and synthetic, that the networks learn from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from classifier.beats.arrays import Flags, Floats, Indices, resample
+from classifier.beats.trace import FS_HZ, MARGIN_S, Trace
+from classifier.result import N, Q
+from classifier.training.disturb import Noise, disturb, noise_rms, padded_trace
+from classifier.training.examples import Example
+from classifier.training.synthetic import Donors, Heart, synthetic_patient, ventricular_beats
+
+EXCERPT_S = (10, 30, 120, 120, 240, 240)
+OWN_SHARE = 0.25  # of the real lessons, for a clinic's own examples: more fits them closer, and others worse
+
+
+@dataclass(frozen=True)
+class Truth:
+    at: Indices
+    """The true beats, as samples of the trace."""
+    label: NDArray[np.uint8]
+    complete: bool = True
+    unknown: Floats | None = None
+    """Spans of samples about which nothing is known."""
+
+    def known(self, at: Indices) -> Flags:
+        return np.ones(len(at), bool) if self.unknown is None else np.searchsorted(self.unknown.ravel(), at) % 2 == 0
+
+
+@dataclass(frozen=True)
+class Lesson:
+    trace: Trace
+    truth: Truth
+
+
+@dataclass(frozen=True)
+class Material:
+    examples: list[Example]
+    noise: Noise
+    hearts: list[Heart]
+
+    @cached_property
+    def donors(self) -> Donors:
+        return Donors(self.hearts, ventricular_beats(self.examples))
+
+    def without(self, held_out: list[Example]) -> "Material":
+        patients = {example.patient for example in held_out}
+        return replace(self, examples=[example for example in self.examples if example.patient not in patients])
+
+
+def lessons(material: Material, count: int, synthetic_share: float, snr_db: float, rng: Generator) -> Iterator[Lesson]:
+    """`snr_db` is about the worst signal-to-noise ratio that is mixed in."""
+    chance = _chances(material.examples)
+    for _ in range(count):
+        seconds = float(rng.choice(EXCERPT_S))
+        if material.hearts and rng.random() < synthetic_share:
+            yield _synthetic_lesson(material, min(seconds, 120), snr_db, rng)
+        else:
+            example = material.examples[rng.choice(len(chance), p=chance)]
+            yield _real_lesson(example, material.noise, seconds, snr_db, rng)
+
+
+def noise_lessons(noise: Noise, count: int, rng: Generator) -> Iterator[Lesson]:
+    for _ in range(count):
+        mv = noise.draw(str(rng.choice(["em", "ma", "bw", "white"])), int(rng.choice([10, 60]) * FS_HZ), rng)
+        yield Lesson(disturb(mv, np.empty(0), noise, 6, rng), Truth(np.empty(0, np.intp), np.empty(0, np.uint8)))
+
+
+def _chances(examples: list[Example]) -> Floats:
+    chance = np.array([_interest(example) for example in examples])
+    own = np.array([not example.complete for example in examples])
+    if own.any() and not own.all():
+        chance[own] *= OWN_SHARE / (1 - OWN_SHARE) * chance[~own].sum() / chance[own].sum()
+    return chance / chance.sum()
+
+
+def _interest(example: Example) -> float:
+    """Patients with ectopic beats come up more often, but not in proportion."""
+    return 1 + float(np.log1p(np.isin(example.label, (N, Q), invert=True).sum() / 10))
+
+
+def _samples(time_s: Floats) -> Indices:
+    return np.rint((time_s + MARGIN_S) * FS_HZ).astype(np.intp)
+
+
+def _synthetic_lesson(material: Material, seconds: float, snr_db: float, rng: Generator) -> Lesson:
+    mv, time_s, label = synthetic_patient(material.donors, seconds, rng)
+    for kind in ("ma", "bw"):
+        mv = mv + noise_rms(1, rng.uniform(18, 40)) * material.noise.draw(kind, len(mv), rng)
+    noisy = rng.random() < 0.6
+    trace = disturb(mv, time_s, material.noise, snr_db, rng) if noisy else padded_trace(mv, FS_HZ)
+    return Lesson(trace, Truth(_samples(time_s), label))
+
+
+def _real_lesson(example: Example, noise: Noise, seconds: float, snr_db: float, rng: Generator) -> Lesson:
+    recording, ectopic = example.recording, example.time_s[example.label != N]
+    middle_s = rng.choice(ectopic if len(ectopic) and rng.random() < 0.5 else example.time_s)
+    first = int(max(middle_s - seconds * rng.uniform(0.2, 0.8), 0) * recording.fs_hz)
+    leads = recording.window(first, first + int(seconds * recording.fs_hz)).millivolts()
+    mv = leads[0 if rng.random() < 0.3 else rng.integers(len(leads))]
+    if rng.random() < 0.3:
+        mv = mv + np.float32(rng.normal(0, 0.6)) * leads[rng.integers(len(leads))]
+    stretch = float(np.exp(rng.normal(0, 0.1)))
+    mv = resample(mv, recording.fs_hz, FS_HZ * stretch)
+    time_s, flutter_s = ((times - first / recording.fs_hz) * stretch for times in (example.time_s, example.flutter_s))
+    inside = (time_s >= 0) & (time_s < len(mv) / FS_HZ)
+    noisy = rng.random() < 0.6 and np.isfinite(mv).all()
+    trace = disturb(mv, time_s[inside], noise, snr_db, rng) if noisy else padded_trace(mv, FS_HZ)
+    label = np.full(inside.sum(), Q, np.uint8) if example.paced else example.label[inside]
+    return Lesson(trace, Truth(_samples(time_s[inside]), label, example.complete, (flutter_s + MARGIN_S) * FS_HZ))

@@ -1,0 +1,162 @@
+"""Scripts of invented rhythms: when each P wave and each QRS comes, and from where."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.random import Generator
+
+from classifier.result import F, N, S, V
+
+
+@dataclass
+class Script:
+    """Grows as rhythms are played. A focus is 0 for the sinus node or normal conduction, else an ectopic site."""
+
+    rng: Generator
+    sinus_rr_s: float
+    now_s: float = 0.3
+    beats: list[tuple[float, int, int]] = field(default_factory=list)
+    """Time, class, ventricular focus."""
+    p_waves: list[tuple[float, int]] = field(default_factory=list)
+    """The time of the QRS that it would cause, and its atrial focus."""
+    fibrillation: list[tuple[float, float]] = field(default_factory=list)
+    drift: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.breathing = self.rng.choice([0.01, 0.02, 0.04, 0.08, 0.15]) * min(self.sinus_rr_s, 1.1)
+        self.breath_s = self.rng.uniform(3, 9)
+        self.s_coupling_s = float(np.clip(self.sinus_rr_s * self.rng.uniform(0.45, 0.85), 0.32, 0.85))
+        self.v_coupling_s = float(np.clip(self.sinus_rr_s * self.rng.uniform(0.45, 0.9), 0.3, 0.75))
+
+    def sinus_step_s(self) -> float:
+        self.drift = 0.97 * self.drift + self.rng.normal(0, 0.012)
+        breath = self.breathing * (np.sin(2 * np.pi * self.now_s / self.breath_s) + self.rng.normal(0, 0.35))
+        return float(self.sinus_rr_s * np.exp(self.drift + breath))
+
+    def vary(self, value: float, share: float) -> float:
+        return float(value * np.exp(self.rng.normal(0, share)))
+
+    def beat(self, after_s: float, label: int = N, atrial: int | None = 0, ventricular: int = 0) -> None:
+        self.now_s += max(after_s, 0.23)
+        self.beats.append((self.now_s, label, ventricular))
+        if atrial is not None:
+            self.p_waves.append((self.now_s, atrial))
+
+    def sinus(self, count: int, ventricular: int = 0) -> None:
+        for _ in range(count):
+            self.beat(self.sinus_step_s(), ventricular=ventricular)
+
+    def focus(self) -> int:
+        return 1 if self.rng.random() < 0.8 else 2
+
+    def spacing(self) -> Callable[[], int]:
+        """How many sinus beats lie between ectopic ones: bigeminy, trigeminy, or no pattern."""
+        kind, mean = self.rng.random(), self.rng.choice([3, 8, 20])
+        return lambda: 0 if kind < 0.2 else 1 if kind < 0.3 else int(self.rng.geometric(1 / mean))
+
+
+def sinus_rhythm(script: Script, until_s: float) -> None:
+    while script.now_s < until_s:
+        script.sinus(1)
+
+
+def atrial_ectopy(script: Script, until_s: float) -> None:
+    rng, spacing, mean_run = script.rng, script.spacing(), script.rng.choice([1, 1, 1, 1.3, 3, 6, 25])
+    run_rr_s = script.s_coupling_s * rng.uniform(0.8, 1.05) if mean_run < 10 else rng.uniform(0.29, 0.48)
+    while script.now_s < until_s:
+        script.sinus(spacing())
+        focus, coupling_s = script.focus(), script.vary(script.s_coupling_s, 0.06)
+        script.beat(coupling_s, S, focus)
+        for _ in range(rng.geometric(1 / mean_run) - 1):
+            script.beat(script.vary(min(run_rr_s, 0.8 * script.sinus_rr_s), 0.035), S, focus)
+        script.beat(script.sinus_step_s() * rng.uniform(1.0, 1.3))
+
+
+def ventricular_ectopy(script: Script, until_s: float) -> None:
+    rng, spacing, mean_run = script.rng, script.spacing(), script.rng.choice([1, 1, 1, 1, 1.3, 2, 6, 60])
+    run_rr_s = rng.uniform(0.26, 0.58)
+    interpolated = mean_run == 1 and script.sinus_rr_s > script.v_coupling_s + 0.42 and rng.random() < 0.4
+    while script.now_s < until_s:
+        script.sinus(spacing())
+        focus, due_s = script.focus(), script.now_s + script.sinus_step_s()
+        if rng.random() < 0.04:
+            script.beat(due_s - script.now_s - 0.02, F, 0, focus)
+            continue
+        script.beat(script.vary(script.v_coupling_s, 0.05), V, None, focus)
+        for _ in range(rng.geometric(1 / mean_run) - 1):
+            script.beat(script.vary(run_rr_s, 0.03), V, None, focus if mean_run > 3 else script.focus())
+        while due_s < script.now_s + (0.33 if interpolated else max(0.7 * script.sinus_rr_s, 0.45)):
+            script.p_waves.append((due_s, 0))
+            due_s += script.sinus_step_s()
+        script.beat(due_s - script.now_s + 0.04 * interpolated)
+
+
+def atrial_fibrillation(script: Script, until_s: float) -> None:
+    rng, start_s = script.rng, script.now_s
+    excess_s, spread, v_share = rng.uniform(0.13, 0.7), rng.uniform(0.3, 0.55), rng.choice([0, 0, 0.03, 0.15])
+    while script.now_s < until_s:
+        if rng.random() < v_share:
+            script.beat(script.vary(min(script.v_coupling_s, 0.25 + excess_s), 0.06), V, None, script.focus())
+            script.now_s += 0.15
+        script.beat(0.25 + script.vary(excess_s, spread), N, None)
+    script.fibrillation.append((start_s, script.now_s))
+
+
+def dropped_beats(script: Script, until_s: float) -> None:
+    """Second-degree block and sinus arrest, with some long pauses and some escape beats."""
+    rng, spacing, blocked = script.rng, script.spacing(), script.rng.random() < 0.6
+    while script.now_s < until_s:
+        script.sinus(spacing())
+        for _ in range(1 if rng.random() < 0.7 else rng.integers(2, 14)):
+            script.now_s += script.sinus_step_s()
+            if blocked:
+                script.p_waves.append((script.now_s, 0))
+        if rng.random() < 0.1:
+            script.beat(0.6 * script.sinus_step_s(), V, None, 2)
+        script.sinus(1)
+
+
+def complete_block(script: Script, until_s: float) -> None:
+    start_s, escape_rr_s = script.now_s, script.rng.uniform(1.2, 2.6)
+    while script.now_s < until_s:
+        script.beat(script.vary(escape_rr_s, 0.015), N, None)
+    script.p_waves += [(at_s, 0) for at_s in np.arange(start_s, script.now_s, min(script.sinus_rr_s, 0.9))]
+
+
+def bundle_branch_block(script: Script, until_s: float) -> None:
+    """Sinus beats that are conducted another way for a while."""
+    while script.now_s < until_s:
+        script.sinus(1, ventricular=3)
+
+
+def exercise(script: Script, until_s: float) -> None:
+    """A gradual rise and fall of the sinus rate, which must not be taken for a run of ectopic beats."""
+    start_s, resting_s, fastest_s = script.now_s, script.sinus_rr_s, script.rng.uniform(0.33, 0.6)
+    while script.now_s < until_s:
+        effort = min(1.5 * np.sin(np.pi * (script.now_s - start_s) / (until_s - start_s)), 1)
+        script.sinus_rr_s = resting_s * (max(fastest_s, 0.5 * resting_s) / resting_s) ** effort
+        script.sinus(1)
+    script.sinus_rr_s = resting_s
+
+
+RHYTHM_SHARES = {
+    sinus_rhythm: 0.12,
+    atrial_ectopy: 0.32,
+    ventricular_ectopy: 0.26,
+    atrial_fibrillation: 0.12,
+    dropped_beats: 0.08,
+    complete_block: 0.025,
+    bundle_branch_block: 0.025,
+    exercise: 0.05,
+}
+
+
+def write_script(seconds: float, rng: Generator) -> Script:
+    sinus_rr_s = np.clip(np.exp(rng.normal(-0.16, 0.3)), 0.4, 2.0) if rng.random() < 0.92 else rng.uniform(1.3, 2.1)
+    script, rhythms = Script(rng, float(sinus_rr_s)), list(RHYTHM_SHARES)
+    main = rng.choice(len(rhythms), p=list(RHYTHM_SHARES.values()))
+    while script.now_s < seconds:
+        chosen = main if rng.random() < 0.6 else rng.choice(len(rhythms), p=list(RHYTHM_SHARES.values()))
+        rhythms[chosen](script, script.now_s + rng.uniform(15, 60))
+    return script

@@ -1,0 +1,180 @@
+"""Synthetic patients: real P waves and real ventricular complexes, laid out on an invented rhythm.
+
+The labelled databases hold few patients with atrial ectopy, block, pauses or VT. These give training many more.
+They are never used for scoring.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import wfdb
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from classifier.beats.arrays import Floats, resample, snippets
+from classifier.beats.trace import FS_HZ, clean_trace
+from classifier.result import F, V
+from classifier.training.examples import Example
+from classifier.training.rhythms import Script, write_script
+
+LEAD_IN = 40  # samples of a complex before its QRS peak
+LENGTH = 190
+_T_START = LEAD_IN + 18
+_P_LEAD_IN = 110
+
+
+@dataclass(frozen=True)
+class Heart:
+    """One person's usual beat in twelve leads at FS_HZ, with the P wave apart."""
+
+    p_wave: Floats
+    """The _P_LEAD_IN samples before the QRS peak."""
+    complex: Floats
+    rr_s: float
+
+
+@dataclass(frozen=True)
+class Donors:
+    hearts: list[Heart]
+    ventricular: list[Floats]
+    """Real ventricular beats, one array for each lead of each patient who has some."""
+
+
+def read_hearts(data: Path) -> list[Heart]:
+    hearts = (_read_heart(str(path.with_suffix(""))) for path in sorted((data / "ludb").glob("**/*.ii")))
+    return [heart for heart in hearts if heart]
+
+
+def _read_heart(name: str) -> Heart | None:
+    record, notes = wfdb.rdrecord(name, physical=False), wfdb.rdann(name, "ii")
+    at, symbol = np.rint(notes.sample * FS_HZ / record.fs).astype(int), "".join(notes.symbol)
+    whole = np.array([at[i : i + 9] for i in range(len(at)) if symbol.startswith("(p)(N)(t)", i)])
+    if len(whole) < 3:
+        return None
+    p_on, _, p_end, qrs_on, *_, t_end = np.median(whole - whole[:, 4:5], axis=0).astype(int) + _P_LEAD_IN
+    leads = [resample(counts.astype(np.float32), record.fs, FS_HZ) for counts in record.d_signal.T]
+    beat = np.stack([np.median(snippets(lead, whole[:, 4], _P_LEAD_IN, LENGTH - LEAD_IN), axis=0) for lead in leads])
+    first = _P_LEAD_IN - LEAD_IN
+    return Heart(
+        _cut_out(beat, p_on - 2, min(p_end + 3, qrs_on))[:, :_P_LEAD_IN],
+        _cut_out(beat, max(qrs_on - 2, first), t_end + 8)[:, first:],
+        float(np.median(np.diff(whole[:, 4])) / FS_HZ),
+    )
+
+
+def _cut_out(beat: Floats, start: int, stop: int) -> Floats:
+    """The wave between two points, on a level baseline, and zero elsewhere."""
+    wave, span = np.zeros_like(beat), slice(max(start, 0), stop)
+    piece = beat[:, span]
+    wave[:, span] = piece - np.linspace(piece[:, 0], piece[:, -1], piece.shape[1], axis=1)
+    return wave
+
+
+def ventricular_beats(examples: list[Example]) -> list[Floats]:
+    found = []
+    for example in examples:
+        apart_s = np.diff(example.time_s, prepend=0, append=0)
+        alone = (example.label == V) & (apart_s[:-1] > 0.42) & (apart_s[1:] > 0.75)
+        if example.complete and alone.sum() >= 3:
+            at = np.rint(example.time_s[alone] * FS_HZ).astype(np.intp)
+            for mv in example.recording.millivolts():
+                beats = snippets(clean_trace(mv, example.recording.fs_hz).clean, at, LEAD_IN, LENGTH - LEAD_IN)
+                found.append(_cut_out(beats, LEAD_IN - 24, LEAD_IN + 125))
+    return found
+
+
+def synthetic_patient(donors: Donors, seconds: float, rng: Generator) -> tuple[Floats, Floats, NDArray[np.uint8]]:
+    """Samples at FS_HZ, beat times and beat classes."""
+    heart, script = donors.hearts[rng.integers(len(donors.hearts))], write_script(seconds, rng)
+    mv = np.zeros(int((script.now_s + 4) * FS_HZ), np.float32)
+    view = _viewpoint(rng)
+    view /= np.ptp(view @ heart.complex) + 1e-6
+    _add_complexes(mv, script, heart, view, donors, rng)
+    _add_atria(mv, script, heart, view, rng)
+    time_s, label, _ = np.array(script.beats).T
+    inside = time_s < seconds - 0.05
+    return mv[int(FS_HZ) : int((seconds + 1) * FS_HZ)], time_s[inside], label[inside].astype(np.uint8)
+
+
+def _viewpoint(rng: Generator) -> Floats:
+    """Weights on the twelve leads: mostly one lead, and often lead II."""
+    weights = rng.normal(0, 0.06, 12)
+    weights[1 if rng.random() < 0.3 else rng.integers(12)] = 1
+    return weights
+
+
+def _stretched(wave: Floats, qrs: float, t_wave: float) -> Floats:
+    index = np.arange(LENGTH)
+    source = LEAD_IN + (np.minimum(index, _T_START) - LEAD_IN) / qrs + np.maximum(index - _T_START, 0) / t_wave
+    return np.interp(source, index, wave, left=0, right=0) * np.minimum(np.minimum(index, LENGTH - index) / 8, 1)
+
+
+def _ectopic_shape(donors: Donors, rng: Generator) -> Floats:
+    if donors.ventricular and rng.random() < 0.6:
+        beats = donors.ventricular[rng.integers(len(donors.ventricular))]
+        like = np.argsort(np.abs(beats - beats[rng.integers(len(beats))]).sum(axis=1))[:4]
+        shape = _stretched(beats[like].mean(axis=0), rng.uniform(0.85, 1.25), 1)
+    else:
+        shape = _conducted_shape(donors, rng.uniform(1.5, 2.4), rng)
+    return shape / (np.ptp(shape) + 1e-6) * np.exp(rng.normal(0.15, 0.45)) * rng.choice([-1, 1])
+
+
+def _conducted_shape(donors: Donors, width: float, rng: Generator) -> Floats:
+    """Another person's QRS made wider, with the T wave opposed to it, as after any slow activation."""
+    wave = _viewpoint(rng) @ donors.hearts[rng.integers(len(donors.hearts))].complex
+    index = np.arange(LENGTH)
+    qrs = np.interp(LEAD_IN + (index - LEAD_IN) / width, index, wave * np.clip((_T_START - index) / 6, 0, 1))
+    t_wave = np.exp(-(((index - LEAD_IN - rng.uniform(58, 78)) / rng.uniform(16, 24)) ** 2))
+    shape = qrs - t_wave * qrs.sum() / t_wave.sum() * rng.uniform(0.5, 1.2)
+    return shape / (np.ptp(shape) + 1e-6)
+
+
+def _add_complexes(mv: Floats, script: Script, heart: Heart, view: Floats, donors: Donors, rng: Generator) -> None:
+    usual, swing = view @ heart.complex, _viewpoint(rng) @ heart.complex
+    swing *= rng.uniform(0, 0.15) / (np.ptp(swing) + 1e-6)
+    if rng.random() < 0.1:
+        usual = _conducted_shape(donors, rng.uniform(1.2, 1.8), rng)
+    elif rng.random() < 0.15:
+        tall_t = np.exp(-(((np.arange(LENGTH) - LEAD_IN - rng.uniform(55, 80)) / rng.uniform(8, 18)) ** 2))
+        usual = usual + rng.uniform(0.3, 2.2) * rng.choice([-1, 1]) * tall_t
+    blocked = _conducted_shape(donors, rng.uniform(1, 1.6), rng)
+    shapes = [usual, _ectopic_shape(donors, rng), _ectopic_shape(donors, rng), blocked]
+    width, recent_rr_s, last_s = rng.uniform(0.85, 1.2), script.sinus_rr_s, -script.sinus_rr_s
+    turn_s, turn, aberrancy = rng.uniform(0, 3 * script.now_s), rng.normal(0, 4), rng.choice([0, 0, 0.1, 0.3])
+    for at_s, label, focus in script.beats:
+        rr_s, last_s = min(at_s - last_s, 1.5), at_s
+        early = max(1 - rr_s / recent_rr_s, 0)
+        recent_rr_s += 0.3 * (rr_s - recent_rr_s)
+        shape = (shapes[focus] + usual) / 2 if label == F else shapes[focus]
+        shape = shape + swing * (np.sin(2 * np.pi * at_s / script.breath_s) + turn * (at_s > turn_s))
+        shape = shape + aberrancy * early * blocked
+        t_stretch = float(np.clip((recent_rr_s / (0.7 if focus else heart.rr_s)) ** 0.6, 0.45, 1.3))
+        wave = _stretched(shape, width, t_stretch) * script.vary(1, 0.1 if focus else 0.03)
+        _place(mv, at_s - LEAD_IN / FS_HZ, wave)
+
+
+def _add_atria(mv: Floats, script: Script, heart: Heart, view: Floats, rng: Generator) -> None:
+    sinus = view @ heart.p_wave * np.exp(rng.normal(0.1, 0.45))
+    if rng.random() < 0.15:  # a lead in which the QRS is small, so that the P wave rivals it
+        sinus *= rng.uniform(0.25, 1.3) / (np.ptp(sinus) + 1e-3)
+    waves, early_s = [sinus], [rng.uniform(0, 0.15) if rng.random() < 0.25 else 0.0]
+    for _ in range(2):
+        other = _viewpoint(rng) @ heart.p_wave
+        other *= np.ptp(sinus) / (np.ptp(other) + 1e-6)
+        waves.append(rng.uniform(-1, 1) * sinus + rng.normal(0, 0.5) * other)
+        early_s.append(early_s[0] + rng.uniform(-0.05, 0.04))
+    for at_s, focus in script.p_waves:
+        _place(
+            mv, at_s - early_s[focus] - _P_LEAD_IN / FS_HZ + rng.normal(0, 0.003), waves[focus] * script.vary(1, 0.1)
+        )
+    for start_s, end_s in script.fibrillation:
+        count, wobble = int((end_s - start_s) * FS_HZ), rng.choice([0.005, 0.08, 0.15])
+        phase = np.cumsum(2 * np.pi * rng.uniform(4, 8) / FS_HZ + rng.normal(0, wobble, count))
+        _place(mv, start_s, (np.sin(phase) + 0.35 * np.sin(2 * phase)) * np.exp(rng.normal(-3.5, 0.7)))
+
+
+def _place(mv: Floats, start_s: float, wave: Floats) -> None:
+    """`mv` begins one second before the script."""
+    start = round((start_s + 1) * FS_HZ)
+    mv[start : start + len(wave)] += wave[: max(len(mv) - start, 0)]

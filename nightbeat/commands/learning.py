@@ -1,0 +1,89 @@
+"""Training the analysis, scoring it, and fetching the data for both."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from recording.errors import NightbeatError
+
+app = typer.Typer()
+datasets = typer.Typer(no_args_is_help=True, help="The public ECG databases.")
+app.add_typer(datasets, name="datasets")
+
+DEFAULT_DATA = Path("../shared") if Path("../shared/ecg").is_dir() else Path("datasets")
+Part = StrEnum("Part", "beats rhythm waves")
+Data = Annotated[Path, typer.Option(envvar="NIGHTBEAT_DATA", help="The folder of the public databases.")]
+Effort = Annotated[float, typer.Option(min=0.01, max=10, help="Scales the training time; less is less accurate.")]
+
+
+def _progress(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@app.command()
+def train(
+    out: Annotated[Path | None, typer.Option(help="The model file to write. [default: nightbeat-model.npz]")] = None,
+    data: Data = DEFAULT_DATA,
+    examples: Annotated[Path | None, typer.Option(help="The clinic's own examples, in a folder a class.")] = None,
+    fs: Annotated[float | None, typer.Option(help="The rate of examples that state none, in Hz.")] = None,
+    shipped: Annotated[bool, typer.Option("--shipped", help="Rebuild the files inside the package.")] = False,
+    effort: Effort = 1.0,
+) -> None:
+    """Train a model, and print the confusion matrix of each classifier on patients held out."""
+    from classifier.evaluation.report import held_out_lines
+    from classifier.model import load_model
+    from classifier.training.examples import database_folder
+    from classifier.training.own_examples import folder_examples
+    from classifier.training.train import adapt_model, build_model, rebuild_shipped
+
+    if shipped and (out or examples):
+        raise NightbeatError("--shipped learns from the public databases alone, and takes no --out or --examples")
+    data, out = database_folder(data), out or Path("nightbeat-model.npz")
+    if out.is_dir() or not out.parent.is_dir():
+        raise NightbeatError(f"cannot write the model to {out}; name a file in a folder that exists")
+    own = folder_examples(examples, load_model(), fs) if examples else []
+    if shipped:
+        model = rebuild_shipped(data, effort, _progress)
+    else:
+        model = adapt_model(data, own, None, _progress, effort) if own else build_model(data, effort, _progress)
+        out.write_bytes(model.to_bytes())
+    print(f"Model {model.version} written to {'the package' if shipped else out}", flush=True)
+    for line in held_out_lines(data, own, model, effort, _progress):
+        print(line)
+
+
+@app.command()
+def evaluate(
+    data: Data = DEFAULT_DATA,
+    part: Annotated[list[Part] | None, typer.Option(help="Score only this; may be repeated.")] = None,
+    folds: Annotated[int, typer.Option(min=0, max=20, help="0 scores the model as it is, with no training.")] = 3,
+    model: Annotated[Path | None, typer.Option(help="A model file, in place of the shipped one.")] = None,
+    effort: Effort = 1.0,
+) -> None:
+    """Score the analysis as ANSI/AAMI EC57 does, on patients that training never saw, and list the worst records."""
+    from classifier.evaluation.report import evaluation_lines
+    from classifier.model import load_model
+    from classifier.training.examples import database_folder
+
+    if folds == 1:
+        raise NightbeatError("cross-validation needs --folds 2 or more; 0 scores the model as it is")
+    parts = [each.value for each in part or Part]
+    for line in evaluation_lines(database_folder(data), load_model(model), parts, folds, effort, _progress):
+        print(line, flush=True)
+
+
+@datasets.command()
+def fetch(
+    names: Annotated[list[str] | None, typer.Argument(help="Such as mitdb. [default: all]")] = None,
+    data: Annotated[Path, typer.Option(envvar="NIGHTBEAT_DATA", help="The folder to fill.")] = Path("datasets"),
+    server: Annotated[str, typer.Option(help="PhysioNet, or a mirror of it.")] = "https://physionet.org/files",
+) -> None:
+    """Download the databases that train and evaluate need, and print their folders. Safe to repeat."""
+    from classifier.training import datasets
+    from classifier.training.examples import database_folder
+
+    for folder in datasets.fetch(names or [], database_folder(data) if data.is_dir() else data, server, _progress):
+        print(folder)
