@@ -1,5 +1,6 @@
 """The device simulator joined to the real agent, faster than the clock."""
 
+from collections.abc import Callable
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -7,9 +8,10 @@ from zoneinfo import ZoneInfo
 
 from hw.simulator import Faults, transmit
 from hw.synthetic import synthetic_ecg
+from nightbeat.live_simulation import replay_call
 from patient_agent import spool
 from patient_agent.capture import Capture
-from patient_agent.config import parse_config
+from patient_agent.config import decode_config, parse_config
 from patient_agent.uploader import send_waiting
 from recording.model import Recording
 from recording.readers import read_recording
@@ -45,9 +47,17 @@ def simulate_patient(
     presses_s: tuple[float, ...],
 ) -> list[str]:
     """The files left in `folder`; without one, the names of those that the clinic has received."""
-    config = parse_config(config_path.read_text("utf-8", errors="replace"))
-    recording = read_recording(Path(source)) if Path(source).suffix else synthetic_ecg(source, seconds)
+    config, recording = parse_config(decode_config(config_path.read_bytes())), _signal(source, seconds)
     start = start or datetime.combine(datetime.now(config.zone).date() - timedelta(days=1), time())
     with TemporaryDirectory() as scratch:
         paths = record_days(recording, folder or Path(scratch), config.device, config.zone, start, faults, presses_s)
         return [str(path) for path in paths] if folder else send_waiting(config, Path(scratch))
+
+
+def simulate_call(source: str, seconds: float, config_path: Path, tell: Callable[[str], None]) -> None:
+    config = parse_config(decode_config(config_path.read_bytes()))
+    replay_call(vars(config), _signal(source, seconds), tell, label=f"Simulated: {Path(source).name}", seconds=seconds)
+
+
+def _signal(source: str, seconds: float) -> Recording:
+    return synthetic_ecg(source, seconds) if source.isidentifier() else read_recording(Path(source))

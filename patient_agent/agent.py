@@ -69,12 +69,16 @@ class Agent:
     def view(self) -> dict[str, Any]:
         with self._lock:
             state, signal, trace = self._capture.state(time.time()), self._capture.signal, list(self._capture.trace)
+            trace_end = self._capture.trace_end
         sent_s = spool.last_sent_s(self._folder)
         return {
+            "folder": str(self._folder.resolve()),  # the port may have passed to another patient's agent
             "state": state,
             "advice": ADVICE[state],
             "battery_low": self._capture.battery_low,
             "trace": trace[-round(TRACE_S * signal.fs_hz) :] if signal and state == "recording" else [],
+            "trace_end": trace_end,
+            "signal": signal,
             "last_upload": sent_s and f"{datetime.fromtimestamp(sent_s, self._config.zone):%d %B %Y, %H:%M}",
             "problem": self._courier.problem,
         }

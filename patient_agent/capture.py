@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from patient_agent.day_writer import DayWriter
 from patient_agent.radio import Radio
 from patient_agent.timeline import Timeline
+from recording.dayfile import GAP
 from recording.packet import BATTERY_LOW, LEAD_OFF, PRESS_SHIFT, Format, Packet
 
 SILENT_S = 30  # shorter reports a walk to the garden as a silent recorder
@@ -26,6 +27,7 @@ class Capture:
         self.radio = Radio(serial, line_fs_hz)
         self.signal: Format | None = None
         self.trace: deque[int] = deque(maxlen=TRACE_SAMPLES)
+        self.trace_end = 0
         self.heard_s = 0.0
         self._timeline: Timeline | None = None
         self._writer: DayWriter | None = None
@@ -104,7 +106,10 @@ class Capture:
     def _add(self, position: int, counts: Sequence[int], at_s: float) -> None:
         assert self._writer
         self._writer.add(position, counts)
+        if self.trace and position > self.trace_end:
+            self.trace.extend([GAP] * min(position - self.trace_end, TRACE_SAMPLES))
         self.trace.extend(counts)
+        self.trace_end = position + len(counts)
         if self._has_notes:
             lines = self._notes.read_text("ascii", "ignore").splitlines()
             if all(self._writer.mark(at_s, *json.loads(line)) for line in lines if line.endswith('"]')):

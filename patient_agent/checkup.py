@@ -1,11 +1,8 @@
 """Testing the port, the signal and the server, with answers that a patient can act on."""
 
-import http.client
-import json
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 
 from patient_agent import page, ports, uploader
@@ -80,12 +77,7 @@ def _judge_trace(counts: list[int]) -> Answer:
 
 
 def _ask_running_agent(folder: Path) -> Answer:
-    try:
-        port = int((folder / page.PORT_FILE).read_text())
-        with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=10)) as connection:
-            connection.request("GET", "/state")
-            view = json.load(connection.getresponse())
-    except (OSError, ValueError, http.client.HTTPException):
+    if not (view := page.fetch_view(folder)):
         return False, "The agent is running but does not answer. Please restart this computer."
     good, text = _judge_trace(view["trace"]) if view["state"] == "recording" else (False, view["advice"])
-    return good, f"{text} Your page is at http://127.0.0.1:{port}/"
+    return good, f"{text} Your page is at http://127.0.0.1:{view['port']}/"

@@ -6,7 +6,9 @@ import signal
 import sys
 import threading
 import zipfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
+from itertools import chain
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +16,7 @@ from urllib.parse import quote
 
 from patient_agent import spool, uploader
 from patient_agent.agent import VERSION, Agent, AlreadyRunningError, only_agent
-from patient_agent.config import Config, parse_config
+from patient_agent.config import Config, decode_config, parse_config
 from recording.errors import NightbeatError
 
 BUNDLED_CONFIG = "agent.toml"
@@ -25,6 +27,7 @@ class _Setup(NamedTuple):
     text: str
     folder: Path
     bundle: Path | None
+    options: argparse.Namespace
 
 
 def _run(setup: _Setup) -> bool:
@@ -68,13 +71,32 @@ def _install(setup: _Setup) -> bool:
     return True
 
 
+def _live(setup: _Setup) -> bool:
+    """Stream to the clinic now, until Ctrl-C or the clinic ends the call."""
+    from patient_agent.live_call import LiveCall
+    from patient_agent.live_sources import from_recorder, from_rows
+
+    options = setup.options
+    if options.stdin != (options.fs is not None):
+        raise NightbeatError("--stdin and --fs go together")
+    with ExitStack() as stack:
+        if options.stdin:
+            opening, frames = from_rows(sys.stdin, options.fs, options.leads.split(","))
+        else:
+            opening, frames = stack.enter_context(from_recorder(setup.config, setup.folder))
+        opening |= {"label": options.label, "patient_number": options.patient_number}
+        first = next(frames)  # no clinician is called for input that cannot be read
+        LiveCall(vars(setup.config), opening, partial(print, flush=True)).stream(chain([first], frames))
+    return True
+
+
 def _first_start(setup: _Setup) -> bool:
     print("Checking the recorder and the connection. This can take a minute.", flush=True)
     _check(setup)
     return _install(setup)
 
 
-_COMMANDS = {"run": _run, "upload": _upload, "check": _check, "install": _install}
+_COMMANDS = {"run": _run, "upload": _upload, "check": _check, "install": _install, "live": _live}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -88,6 +110,12 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--config", type=Path, metavar="FILE", help="the clinic's TOML; a download holds its own")
     parser.add_argument("--folder", type=Path, help="where the ECG waits (default: ~/.nightbeat-agent/DEVICE)")
     parser.add_argument("--version", action="version", version=VERSION)
+    live = parser.add_argument_group("live")
+    live.add_argument("--stdin", action="store_true", help="read rows of millivolts, a column a lead, not the recorder")
+    live.add_argument("--fs", type=float, metavar="HZ", help="rows a second")
+    live.add_argument("--leads", default="ECG", metavar="I,II,...", help="the columns' names")
+    live.add_argument("--label", default="", help="what the clinician sees first, such as the vehicle and complaint")
+    live.add_argument("--patient-number", help="if the patient is not this device's own")
     return parser
 
 
@@ -98,9 +126,10 @@ def _setup(options: argparse.Namespace, bundle: Path | None) -> _Setup:
         data = zipfile.Path(bundle, BUNDLED_CONFIG).read_bytes()
     else:
         raise NightbeatError("name the clinic's configuration with --config FILE")
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    text = decode_config(data)
     config = parse_config(text)
-    return _Setup(config, text, options.folder or Path.home() / ".nightbeat-agent" / quote(config.device, ""), bundle)
+    folder = options.folder or Path.home() / ".nightbeat-agent" / quote(config.device, "")
+    return _Setup(config, text, folder, bundle, options)
 
 
 def main(bundle: Path | None = None) -> None:

@@ -20,6 +20,7 @@ class Config:
     password: str = field(repr=False)
     timezone: str
     ca_pem: str = field(repr=False)
+    http_url: str = ""
     serial_port: str = ""
     """Empty: search the USB ports."""
     baud: int = 0
@@ -37,9 +38,14 @@ class Config:
         return ssl.create_default_context(cadata=self.ca_pem)
 
 
+def decode_config(data: bytes) -> str:
+    """Notepad may have saved it with a byte-order mark, or as UTF-16."""
+    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+
+
 def parse_config(text: str) -> Config:
     try:
-        values = tomllib.loads(text.removeprefix("\ufeff"))
+        values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise NightbeatError(f"the configuration is not valid TOML: {error}") from error
     if values.get("version", VERSION) != VERSION:

@@ -1,16 +1,17 @@
 """The local page: live trace, last upload and diary. It answers only this computer, and no other web site."""
 
+import http.client
 import json
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-PORT_FILE = "page-port"
+_PORT_FILE = "page-port"
 MOST_DIARY_LETTERS = 500
 _FILES = {"/": ("page.html", "text/html"), "/page.js": ("page.js", "text/javascript")}
 _POLICY = "default-src 'self'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
@@ -82,7 +83,7 @@ def serving(
         server = _Server(("127.0.0.1", 0), _Handler)
     server.view, server.write_diary = view, write_diary
     with suppress(OSError):
-        (folder / PORT_FILE).write_text(str(server.server_port))
+        (folder / _PORT_FILE).write_text(str(server.server_port))
     log.info("Your page is at http://127.0.0.1:%d/", server.server_port)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     with server:
@@ -90,3 +91,15 @@ def serving(
             yield
         finally:
             server.shutdown()
+
+
+def fetch_view(folder: Path) -> dict[str, Any] | None:
+    """What the running agent shows, and the `port` of its page."""
+    try:
+        port = int((folder / _PORT_FILE).read_text())
+        with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=10)) as connection:
+            connection.request("GET", "/state")
+            view = json.load(connection.getresponse())
+    except (OSError, ValueError, http.client.HTTPException):
+        return None
+    return {**view, "port": port} if view.get("folder") == str(folder.resolve()) else None

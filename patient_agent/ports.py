@@ -42,6 +42,6 @@ def read_port(choice: Choice, heard: Callable[[], float], patience_s: float) -> 
     with serial.Serial(*choice, timeout=READ_S, exclusive=True) as port:
         last, give_up_s = heard(), time.monotonic() + patience_s
         while time.monotonic() < give_up_s:
-            yield port.read(max(port.in_waiting, 256))
+            yield port.read(port.in_waiting or 1)
             if heard() != last:
                 last, give_up_s = heard(), time.monotonic() + PATIENCE_S

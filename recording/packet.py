@@ -20,6 +20,7 @@ _HEAD = struct.Struct("<2sBBIBIB")
 _FORMAT_BODY = struct.Struct("<IIhH")
 _CRC_BYTES = 4
 SLOWEST_HZ, FASTEST_HZ = 20, 2000
+GUESSED_COUNTS_PER_MV = 200.0  # for drawing a signal whose gain is unknown
 
 
 class Format(NamedTuple):

@@ -36,11 +36,12 @@ def name(port: str, serial: str) -> None:
 
 @app.command()
 def simulate(
-    source: Annotated[str, typer.Argument(help="An ECG file, or sinus, bradycardia, af, v_beats, vt or pause.")],
+    source: Annotated[str, typer.Argument(help="A file, or sinus, bradycardia, af, v_beats, vt, pause, twelve_lead.")],
     config: Annotated[Path, typer.Option(help="The file from `patient add --agent-config`.")],
     folder: Annotated[Path | None, typer.Option(help="Leave the day files here instead of uploading them.")] = None,
     start: Annotated[datetime | None, typer.Option(help="The patient's time. Default: yesterday, 00:00.")] = None,
-    seconds: Annotated[float, typer.Option(help="Length of a synthetic rhythm.")] = 3600,
+    seconds: Annotated[float, typer.Option(help="Length of a synthetic rhythm or a live call.")] = 3600,
+    live: Annotated[bool, typer.Option("--live", help="Stream it as a live call instead.")] = False,
     loss: Annotated[float, typer.Option(min=0, max=1, help="Share of packets lost.")] = 0,
     corruption: Annotated[float, typer.Option(min=0, max=1, help="Share of packets damaged.")] = 0,
     drift: Annotated[float, typer.Option(min=-0.01, max=0.01, help="Clock error; 0.005 is 0.5% fast.")] = 0,
@@ -48,8 +49,11 @@ def simulate(
 ) -> None:
     """Play an ECG through the device simulator and the real agent, and upload it."""
     from hw.simulator import Faults
-    from nightbeat.replay import simulate_patient
+    from nightbeat.replay import simulate_call, simulate_patient
 
+    if live:
+        simulate_call(source, seconds, config, print)
+        return
     faults = Faults(loss, corruption, drift)
     for line in simulate_patient(source, seconds, config, folder, start, faults, tuple(press or ())):
         print(line)

@@ -3,9 +3,11 @@
 import json
 import zlib
 from array import array
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +15,12 @@ from numpy.typing import NDArray
 from recording import dayfile
 from recording.errors import UnreadableFileError
 from recording.model import GAP, Counts, Lead, Mark, Recording
-from recording.packet import FASTEST_HZ, SLOWEST_HZ
+from recording.packet import FASTEST_HZ, GUESSED_COUNTS_PER_MV, SLOWEST_HZ
 
 LONGEST_DAY_S = 26 * 3600
 MOST_RECORDS = 500_000
 MOST_MARKS = 10_000
-GUESSED_COUNTS_PER_MV = 200.0
+GROUP_BLOCKS = 128  # unpacked together: more means fewer calls and more memory
 
 
 @dataclass(frozen=True)
@@ -31,22 +33,37 @@ class _Blocks:
     def read(self, start: int, stop: int) -> Counts:
         counts = np.full((1, stop - start), GAP, np.int32)
         wanted = self.index[(self.index[:, 1] > start) & (self.index[:, 0] < stop)]
-        with self.path.open("rb") as file:
-            for first, end, offset in wanted.tolist():
-                file.seek(offset)
-                low, high = max(first, start), min(end, stop)
-                counts[0, low - start : high - start] = _unpack(dayfile.read_record(file))[low - first : high - first]
+        with self.path.open("rb", buffering=1 << 16) as file:
+            for group in np.array_split(wanted, range(GROUP_BLOCKS, len(wanted), GROUP_BLOCKS)) if len(wanted) else ():
+                samples, at = _unpack([_record_at(file, offset) for offset in group[:, 2].tolist()]), 0
+                for first, end in group[:, :2].tolist():
+                    low, high = max(first, start), min(end, stop)
+                    counts[0, low - start : high - start] = samples[at + low - first : at + high - first]
+                    at += end - first
         counts[counts == dayfile.GAP] = GAP
         return counts
 
 
-def _unpack(block: dayfile.Record) -> NDArray[np.int16]:
-    try:
+def _record_at(file: BinaryIO, offset: int) -> dayfile.Record:
+    file.seek(offset)
+    return dayfile.read_record(file)
+
+
+def _unpack(blocks: list[dayfile.Record]) -> NDArray[np.int16]:
+    """The blocks' samples, end to end."""
+    low, high = (np.frombuffer(b"".join(planes), np.uint8) for planes in zip(*map(_inflate, blocks), strict=True))
+    steps = (high.astype(np.int16) << 8) + low - dayfile.DELTA_BIAS
+    starts = np.cumsum([0, *(block.samples for block in blocks[:-1])])
+    steps[starts[1:]] -= np.add.reduceat(steps, starts, dtype=np.int16)[:-1]  # each block starts from zero
+    return np.add.accumulate(steps, dtype=np.int16)
+
+
+def _inflate(block: dayfile.Record) -> tuple[bytes, bytes]:
+    with suppress(zlib.error):
         raw = zlib.decompressobj(-15).decompress(block.data, 2 * block.samples + 1)
-        low, high = np.frombuffer(raw, np.uint8).reshape(2, block.samples).astype(np.int16)
-    except (zlib.error, ValueError) as error:
-        raise UnreadableFileError("the day file is corrupt: a block of samples cannot be unpacked") from error
-    return np.add.accumulate((high << 8) + low - dayfile.DELTA_BIAS, dtype=np.int16)
+        if block.samples and len(raw) == 2 * block.samples:
+            return raw[: block.samples], raw[block.samples :]
+    raise UnreadableFileError("the day file is corrupt: a block of samples cannot be unpacked")
 
 
 def read_dayfile(path: Path) -> Recording:
