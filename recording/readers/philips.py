@@ -15,7 +15,6 @@ from recording.readers.channels import from_channels
 from recording.readers.request import Request, check_rate, check_size
 
 MOST_PACKED_BYTES = 1 << 20  # a resting ECG packs into 50 kB, and XLI can expand hundreds of times
-RESTING_S = 10
 
 
 def read(root: Element, request: Request) -> Recording:
@@ -33,9 +32,9 @@ def read(root: Element, request: Request) -> Recording:
     patient, start, warnings = root.findtext(".//patientid", "").strip(), None, []
     with suppress(ValueError):
         start = datetime.fromisoformat(f"{acquisition.get('date')}T{acquisition.get('time')}")
-    if _is_calibration(tail := counts[:, round(RESTING_S * fs_hz) :], fs_hz):
-        tail[:] = GAP
-        warnings.append("The last second holds the machine's calibration pulse, and is kept as a gap.")
+    if pulse := _calibration_samples(counts, round(1 / step_mv), fs_hz):
+        counts[:, -pulse:] = GAP
+        warnings.append("The recording ends with the machine's calibration pulse, which is kept as a gap.")
     return from_channels(
         list(counts),
         [Lead(name, step_mv) for name in names],
@@ -71,5 +70,8 @@ def _samples(text: str, facts: dict[str, str], names: list[str]) -> Counts:
     return counts
 
 
-def _is_calibration(tail: Counts, fs_hz: float) -> bool:
-    return 1 < tail.shape[1] <= fs_hz and bool((np.diff(tail) == 0).mean() > 0.9)
+def _calibration_samples(counts: Counts, one_mv: int, fs_hz: float) -> int:
+    """How long the first lead ends in nothing but 0 and 1 mV, if that makes a pulse."""
+    backwards = counts[0, ::-1][: round(2 * fs_hz)]
+    drawn = int(np.logical_and.accumulate((backwards == 0) | (backwards == one_mv)).sum())
+    return drawn if (backwards[:drawn] == one_mv).sum() > 0.1 * fs_hz else 0

@@ -45,7 +45,8 @@ def find_runs(stamps: Spool) -> Runs:
     first, start_s, last_s = _breaks(stamps, pace)
     rows = np.diff(first, append=stamps.length)
     kept = ~_strays(rows, start_s, last_s)
-    span_s, steps = float((last_s - start_s).sum()), int((rows - 1).sum())
+    even = float((last_s - start_s).sum()), int((rows - 1).sum())
+    span_s, steps = even if pace.regular else _averaged_spans(stamps, first, rows)
     if span_s <= 0:
         raise RateNeededError("the time stamps give no sampling rate")
     fs_hz = steps / span_s
@@ -54,6 +55,17 @@ def find_runs(stamps: Spool) -> Runs:
     warnings = () if pace.regular else ("The time stamps are uneven; the samples were taken to be evenly spaced.",)
     warnings += () if kept.all() else (f"Rows skipped for an impossible time: {rows[~kept].sum()}.",)
     return Runs(first[kept], rows[kept], start_s[kept], float(f"{fs_hz:.9g}"), warnings)
+
+
+def _averaged_spans(stamps: Spool, first: Integers, rows: Integers) -> tuple[float, int]:
+    """Seconds and steps between the ends of the longest runs, each end a mean of stamps, since one may be late."""
+    span_s, steps = 0.0, 0
+    for run in np.argsort(rows)[-100:]:
+        start, stop = int(first[run]), int(first[run] + rows[run])
+        width = min(max((stop - start) // 10, 1), 2000)
+        span_s += float((stamps.read(stop - width, stop) - stamps.read(start, start + width)).mean())
+        steps += stop - start - width
+    return span_s, steps
 
 
 def _pace(times_s: Floats) -> _Pace:
@@ -71,7 +83,10 @@ def _pace(times_s: Floats) -> _Pace:
         if not _returns(steps, period, tick):
             return _Pace(period, max(tick, float(np.ptp(steps[near]))), max(1.5 * period, period + 0.99 * tick), True)
     longest = 2.5 * float(np.quantile(forward, 0.95, method="lower"))
-    return _Pace(float(steps[np.abs(steps) <= longest].mean()), longest / 2.5, longest, False)
+    lag = min(max(len(times_s) // 8, 1), 500)
+    spans = times_s[lag:] - times_s[:-lag]
+    usual_spans = spans[np.abs(spans - np.quantile(spans, 0.5, method="lower")) <= longest / 2]
+    return _Pace(float(usual_spans.mean()) / lag, longest / 2.5, longest, False)
 
 
 def _multiples(steps: Floats, tick: float) -> bool:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from classifier.result import Analysis
+from classifier.result import Analysis, V
 from classifier.waves import find_waves
 from recording.model import Recording
 from reports.exports.annotations import CODES, write_annotations
@@ -24,6 +24,7 @@ def write_waves(path: Path, recording: Recording, analysis: Analysis) -> Path:
     for episode in analysis.summary.episodes:
         if episode.kind in NO_P_WAVE:
             marks[np.searchsorted(time_s, episode.start_s) : np.searchsorted(time_s, episode.end_s, "right"), :3] = -1
+    marks[analysis.beats.label == V, :3] = -1
     waves = marks.reshape(-1, 3, 3)
     present = np.repeat((waves >= 0).all(axis=2), 3, axis=1)
     present[:, 4] = True

@@ -70,7 +70,7 @@ class Rows:
             table = csv.read_csv(
                 pa.py_buffer(block),
                 csv.ReadOptions(column_names=[str(column.index) for column in layout.columns]),
-                csv.ParseOptions(layout.separator, ignore_empty_lines=False),
+                csv.ParseOptions(delimiter=layout.separator, ignore_empty_lines=False),
                 csv.ConvertOptions(
                     column_types=wanted,
                     include_columns=list(wanted),

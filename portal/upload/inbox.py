@@ -1,0 +1,42 @@
+"""Recordings that wait to be given to a patient."""
+
+from flask import flash, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from portal import forms
+from portal.access import EDITORS, allow
+from portal.context import audit, current_clinic, load_recording
+from portal.upload import blueprint
+from portal.upload.choices import patient_choices
+from recording.errors import NightbeatError
+from warehouse import recordings
+from warehouse.file_names import file_names
+
+
+@blueprint.get("/inbox")
+@allow(*EDITORS)
+def inbox() -> str:
+    page, rows = forms.page()
+    with current_clinic().db.read() as session:
+        waiting = recordings.unassigned(session)[rows]
+        return render_template(
+            "upload/inbox.html",
+            waiting=waiting[: forms.PAGE_ROWS],
+            names=file_names(session, [stored.id for stored in waiting]),
+            patients=patient_choices(session),
+            page=page,
+            has_more=len(waiting) > forms.PAGE_ROWS,
+        )
+
+
+@blueprint.post("/inbox/<int:recording_id>")
+@allow(*EDITORS)
+def assign(recording_id: int) -> ResponseReturnValue:
+    patient_id = forms.optional_id("patient_id")
+    if patient_id is None:
+        raise NightbeatError("choose a patient")
+    with current_clinic().db.write() as session:
+        recordings.assign_patient(session, load_recording(session, recording_id).id, patient_id)
+        audit(session, "recording_assigned", patient_id=patient_id, recording_id=recording_id)
+    flash("The recording has been assigned, and is being analysed with the patient's limits.", "success")
+    return redirect(url_for("upload.inbox"), 303)
