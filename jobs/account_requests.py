@@ -39,7 +39,7 @@ def _ask(clinic: Clinic, session: Session, user: User, role: str, note: str) -> 
     if len(note) > 255:
         raise NightbeatError(f"the reason has {len(note)} characters; the limit is 255")
     with session.no_autoflush:
-        is_first = not any(other.requested_role for other in users.all_users(session))
+        is_first = not users.count_requests(session)
     user.requested_role, user.request_note = role, note
     accounts.note_change(clinic, session, user.username, "role_requested", user, role)
     if is_first:  # one mail until the list is cleared, and none of a stranger's words in it

@@ -116,6 +116,8 @@ def _read_row(table: Table, line: int, cells: list[str], order: str, today: date
     try:
         if any(cells[len(table.header) :]):
             raise NightbeatError("it has more cells than the header; a separator inside a cell needs quotation marks")
+        if not any(map(str.isalnum, row.details["name"])):
+            raise NightbeatError("it has no name")
         values = {name: _value(name, cell, order, today) for name, cell in given.items()}
         row.device, row.since = values.pop("device", ""), values.pop("since", None)
         row.details |= values
@@ -130,7 +132,7 @@ def _value(name: str, cell: str, order: str, today: date) -> Any:
     if name in ("birth_date", "since"):
         return typed_dates.read_date(cell, order, today if name == "birth_date" else today + timedelta(days=366))
     if name == "sex":
-        return _SEXES.get(cell.lower(), cell.lower())
+        return _SEXES.get(_key(cell), _key(cell))
     if name == "blood_type":
         plain = re.sub(r"\s|RH|D", "", cell.upper()).replace("0", "O").replace("−", "-")
         return re.sub(r"(NEG(ATIVE)?|-VE)$", "-", re.sub(r"(POS(ITIVE)?|\+VE)$", "+", plain))

@@ -67,6 +67,7 @@ def add_patient(clinic: Clinic, session: Session, details: Mapping[str, Any], ac
     """`details` are columns of Patient."""
     fields = {"timezone": clinic.settings.timezone, **_checked(clinic, session, details)}
     patient = enrolment.add_patient(session, clinic.now(), **fields)
+    _check_reminders(patient)
     _note(clinic, session, actor, "patient_added", patient)
     return patient
 
@@ -76,10 +77,14 @@ def change_patient(clinic: Clinic, session: Session, patient: Patient, details: 
     for name, value in _checked(clinic, session, changes).items():
         setattr(patient, name, value)
     enrolment.check_patient(session, patient)
-    if patient.wants_reminders and not (patient.phone or patient.email):
-        raise NightbeatError("reminders need a phone number or an email address")
+    _check_reminders(patient)
     if changes:
         _note(clinic, session, actor, "patient_changed", patient, ", ".join(changes).replace("_", " "))
+
+
+def _check_reminders(patient: Patient) -> None:
+    if patient.wants_reminders and not (patient.phone or patient.email):
+        raise NightbeatError("reminders need a phone number or an email address")
 
 
 def _checked(clinic: Clinic, session: Session, details: Mapping[str, Any]) -> dict[str, Any]:

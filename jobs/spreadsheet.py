@@ -31,7 +31,7 @@ CODE_PAGES = {
     "cp850": "Western European (DOS)",
     "mac_roman": "Western European (old Mac)",
 }
-_INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " ", "\u202f": " "})
+_INVISIBLE = str.maketrans({"\0": None, "\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " ", "\u202f": " "})
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from markupsafe import Markup
 from classifier.wording import RHYTHM_NAMES, count_text, duration_text
 from portal.context import current_clinic
 from portal.errors import sentence
+from warehouse.tables.recordings import StoredRecording
 from warehouse.tables.users import ROLE_NAMES
 
 NOTHING = "–"
@@ -34,6 +35,20 @@ def badge(text: str, tone: str = "info", icon_name: str | None = None) -> Markup
 
 def triage(level: str | None) -> Markup:
     return badge(level.capitalize(), level) if level else badge("Not analysed", "waiting")
+
+
+def standing(stored: StoredRecording) -> Markup:
+    """The triage level, except that a part of a day is not called normal."""
+    if stored.analysis_error is not None:
+        return badge("Analysis failed", "review")
+    if stored.triage == "normal" and not is_whole(stored):
+        return badge("Short or incomplete", "unreadable", "circle-half")
+    return triage(stored.triage)
+
+
+def is_whole(stored: StoredRecording) -> bool:
+    needed_s = 3600 * current_clinic().settings.short_day_hours if stored.kind == "day" else 0
+    return stored.cut_at_sample is None and (stored.analyzable_s or 0) >= needed_s
 
 
 def day(value: date | None) -> str:
@@ -74,10 +89,12 @@ FILTERS: dict[str, Callable[..., object]] = {
     "counted": count_text,
     "day": day,
     "duration": lambda seconds: NOTHING if seconds is None else duration_text(seconds),
+    "is_whole": is_whole,
     "moment": moment,
     "number": number,
     "rhythm": lambda code: RHYTHM_NAMES.get(code, NOTHING),
     "role": lambda role: ROLE_NAMES.get(role, role.capitalize()),
     "sentence": sentence,
+    "standing": standing,
     "triage": triage,
 }

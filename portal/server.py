@@ -4,11 +4,12 @@ import logging
 import socket
 import ssl
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cheroot import wsgi
-from cheroot.server import HTTPConnection
+from cheroot.server import HTTPConnection, HTTPRequest
 from cheroot.ssl.builtin import BuiltinSSLAdapter
 
 from jobs.clinic import Clinic
@@ -17,6 +18,8 @@ from recording.errors import NightbeatError
 
 SILENCE_S = 30  # longer suits a poor mobile link; shorter frees a thread from a dead one sooner
 HEADER_BYTES = 64 * 1024
+CHUNK_BYTES = 32 * 1024 * 1024
+DRAINED_BLOCKS = 4096  # 256 MiB of a refused body; beyond it the connection is simply closed
 TLS_HANDSHAKE = b"\x16"
 USE_HTTPS = b"HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\nThis address starts with https://, not http://.\n"
 
@@ -31,7 +34,43 @@ class _LateHandshake(BuiltinSSLAdapter):
         return wrapped, {"wsgi.url_scheme": "https", "HTTPS": "on"}
 
 
+class _BoundedChunks:
+    """cheroot reads a chunk, and the line before it, whole, however long the sender makes them."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def readline(self) -> bytes:
+        return self._stream.readline(HEADER_BYTES)
+
+    def read(self, size: int) -> bytes:
+        if size > CHUNK_BYTES:
+            raise ValueError(f"a chunk may have up to {CHUNK_BYTES} bytes")
+        return self._stream.read(size)
+
+
+class _Gateway(wsgi.Gateway_10):
+    def get_environ(self) -> dict[str, Any]:
+        if self.req.chunked_read:
+            self.req.rfile.rfile = _BoundedChunks(self.req.rfile.rfile)
+        return super().get_environ()
+
+
+class _Request(HTTPRequest):
+    def send_headers(self) -> None:
+        """A client hears a refusal only once it has sent its body, which cheroot would read into memory whole."""
+        self.close_connection |= self.chunked_read
+        with suppress(OSError, ValueError):
+            for _ in range(DRAINED_BLOCKS):
+                if not self.rfile.read(HEADER_BYTES):
+                    break
+        self.close_connection |= getattr(self.rfile, "remaining", 0) > 0
+        super().send_headers()
+
+
 class _Connection(HTTPConnection):
+    RequestHandlerClass = _Request
+
     def communicate(self) -> bool:
         if isinstance(self.socket, ssl.SSLSocket) and self.socket.version() is None and not _shake_hands(self.socket):
             return False
@@ -71,6 +110,7 @@ class PortalServer:
             timeout=SILENCE_S,
             shutdown_timeout=2,
         )
+        self._server.gateway = _Gateway
         self._thread = threading.Thread(target=self._server.serve, name="portal")
         self.use_certificate(clinic.certificates.server)
 

@@ -26,6 +26,10 @@ def has_users(session: Session) -> bool:
     return session.scalar(select(User.id).filter_by(active=True).limit(1)) is not None
 
 
+def count_requests(session: Session) -> int:
+    return session.scalar(select(func.count(User.requested_role))) or 0
+
+
 def all_users(session: Session, **equal: object) -> list[User]:
     return list(session.scalars(select(User).filter_by(**equal).order_by(User.active.desc(), User.username)))
 

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ftp_ingest.device_folder import room_bytes
 from ftp_ingest.inbox import Options
-from portal.access import DEVICE, EDITORS, allow
+from portal.access import DEVICE, EDITORS, PATIENT, allow
 from portal.api import blueprint, shapes
 from portal.api.queries import Id, Query, parse
 from portal.context import audit, current_clinic, load_patient, visitor
@@ -39,7 +39,7 @@ class FileForm(Details):
 
 
 @blueprint.post("/recordings")
-@allow(DEVICE, *EDITORS, upload=True)
+@allow(DEVICE, PATIENT, *EDITORS, upload=True)
 @described(
     "Post a recording",
     {201: shapes.Stored, 200: shapes.Stored},
@@ -59,6 +59,7 @@ def post_recording() -> tuple[dict[str, int | None], int]:
     known = {field: value for field, value in request.form.items() if field in Details.model_fields and value}
     details = parse(Details, request.args.to_dict() | known)
     _check_patient(details.patient_id)
+    patient_id = details.patient_id or visitor.patient_id
     options = Options(**details.model_dump(exclude={"patient_id"}))
     with tempfile.TemporaryDirectory(dir=clinic.inbox.scratch_folder()) as folder:
         path = Path(folder, "posted")
@@ -68,11 +69,11 @@ def post_recording() -> tuple[dict[str, int | None], int]:
             abort(413)  # a body of unknown length is cut off at the limit
         try:
             upload, is_new = take_in(
-                clinic, path, name, device_id=visitor.device_id, patient_id=details.patient_id, options=options
+                clinic, path, name, device_id=visitor.device_id, patient_id=patient_id, options=options
             )
         except UnreadableFileError as error:
             with clinic.db.write() as session:
-                audit(session, "upload_rejected", patient_id=details.patient_id)
+                audit(session, "upload_rejected", patient_id=patient_id)
             abort(422, str(error))
     if is_new:
         with clinic.db.write() as session:

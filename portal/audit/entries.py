@@ -13,6 +13,7 @@ from portal.downloads import MOST_ROWS, checked_size, csv_download
 from warehouse import search
 from warehouse.recordings import midnight
 from warehouse.tables.patients import Patient
+from warehouse.users import user_named
 
 
 def _wanted() -> search.AuditFilter:
@@ -53,7 +54,12 @@ def index() -> str:
 @blueprint.get("/account/history")
 @allow(*EVERYONE)
 def own() -> str:
-    return _page("My history", replace(_wanted(), actor=visitor.actor), whole_log=False)
+    """Only since the account was made: an erased patient's username can be taken again."""
+    wanted = _wanted()
+    with current_clinic().db.read() as session:
+        made_at = user_named(session, visitor.actor).created_at
+    since = max(wanted.since or made_at, made_at)
+    return _page("My history", replace(wanted, actor=visitor.actor, since=since), whole_log=False)
 
 
 @blueprint.get("/audit.csv")

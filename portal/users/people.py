@@ -1,5 +1,7 @@
 """Users, and their requests."""
 
+from contextlib import suppress
+
 from flask import abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
@@ -11,7 +13,7 @@ from portal.errors import showing_errors
 from portal.forms import optional_id, text
 from portal.users import blueprint
 from warehouse import search, users
-from warehouse.database import Session
+from warehouse.database import DatabaseError, Session
 from warehouse.tables.users import APPLICANT, User
 
 
@@ -21,6 +23,14 @@ def patient_choices(session: Session) -> list[tuple[int, str]]:
         (patient.id, " · ".join(str(part) for part in (patient.name, patient.number, patient.birth_date) if part))
         for patient in search.find_patients(session)
     ]
+
+
+@blueprint.app_template_global()
+def waiting_requests() -> int:
+    """For the menu, since a clinic may have no mail. It must not fail on the page that says the database is down."""
+    with suppress(DatabaseError), current_clinic().db.read() as session:
+        return users.count_requests(session)
+    return 0
 
 
 @blueprint.get("/users")
@@ -67,7 +77,7 @@ def show(user_id: int) -> str:
 @allow(ADMINISTRATOR)
 def change_details(user_id: int) -> ResponseReturnValue:
     contact = (text("name"), text("email"), text("phone"))
-    accounts.change_contact(current_clinic(), _user(user_id).username, *contact, visitor.actor)
+    accounts.change_contact(current_clinic(), _someone_else(user_id).username, *contact, visitor.actor)
     return _done("The details have been saved.", user_id)
 
 
@@ -116,7 +126,7 @@ def _user(user_id: int) -> User:
 
 
 def _someone_else(user_id: int) -> User:
-    """One's own password and second factor change only where the current password is asked for."""
+    """One's own password, email and second factor change only where the current password is asked for."""
     return abort(403, "Change your own login under My account.") if user_id == visitor.user_id else _user(user_id)
 
 

@@ -87,7 +87,7 @@ def test_json_comes_back_sample_for_sample_in_pages(post, get, monkeypatch):
         ({"file": b"1\n2\n", "data": {"fs_hz": "fast"}}, 400, "fs_hz"),
         ({"file": b"1\n2\n", "data": {"patient_id": "1"}}, 403, "cannot name another"),
         ({"json": {**SMALL, "version": 2, "new": 1}}, 422, "only version 1"),
-        ({"json": {"leads": SMALL["leads"]}}, 422, "fs_hz"),
+        ({"json": {"leads": SMALL["leads"]}}, 422, "no sampling rate"),
         ({"json": {"fs_hz": 250, "leads": {"I": [1], "II": [1, 2]}}}, 422, "same number of samples"),
         ({"json": {"fs_hz": 250, "leads": {"I": [1200]}}}, 422, "leads.I.0"),
         ({"json": {**SMALL, "start": "2199-01-01T00:00:00"}}, 422, "future"),
@@ -122,6 +122,13 @@ def test_token_posts_for_a_named_patient(app, clinic, ada, get):
     assert app.test_client().post(f"{URL}?patient_id=9", json=SMALL, headers=headers).status_code == 404
     assert app.test_client().post(f"{URL}?patient_id=1", json=SMALL, headers=headers).status_code == 201
     assert get(f"{URL}/1").json["patient_id"] == 1
+
+
+def test_patients_token_posts_only_for_that_patient(app, clinic, ada, get):
+    headers = bearer(clinic, "patient", enrol(clinic, "Ben", "NB2").patient.id)
+    assert app.test_client().post(f"{URL}?patient_id=1", json=SMALL, headers=headers).status_code == 404
+    assert app.test_client().post(URL, json=SMALL, headers=headers).status_code == 201
+    assert get(f"{URL}/1").json["patient_id"] == 2
 
 
 def test_limits_on_size_quota_and_rate_are_the_clinics(clinic, ada):

@@ -162,6 +162,7 @@ def test_applicant_gets_in_only_with_the_role_that_an_administrator_grants(app, 
     administrator, patient = client_as("administrator"), enrol(clinic).patient
     submit(app.test_client(), "/apply", username="ada", name="Ada", role="administrator", note="Let me in", **NEW)
     assert "still waiting" in words(log_in(app, "ada", NEW_PASSWORD).answer)
+    assert "1 asking for access" in words(administrator.get("/"))
     assert "Let me in" in words(administrator.get("/users"))
     assert "needs the patient" in submit(administrator, "/users/2/role", role="patient")
     submit(administrator, "/users/2/role", role="patient", patient_id=patient.id)

@@ -1,3 +1,4 @@
+import json
 import socket
 import ssl
 import tracemalloc
@@ -73,3 +74,14 @@ def test_refused_upload_is_answered_and_never_held_in_memory(clinic, portal_url)
     tracemalloc.stop()
     connection.close()
     assert status == 403 and peak < size / 4
+
+
+def test_upload_of_unknown_length_arrives_whole(clinic, portal_url):
+    body = json.dumps({"fs_hz": 250, "leads": {"I": [0.1, 0.2] * 5000}}).encode()
+    connection = HTTPConnection("127.0.0.1", clinic.settings.portal.port)
+    headers = {"Content-Type": "application/json", **bearer(clinic, "operator")}
+    connection.request("POST", "/api/v1/recordings", iter((body[:999], body[999:])), headers)
+    assert connection.getresponse().status == 201
+    connection.request("GET", "/api/v1/recordings/1", headers=headers)
+    assert json.load(connection.getresponse())["samples"] == 10_000
+    connection.close()
