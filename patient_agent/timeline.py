@@ -57,7 +57,7 @@ class Timeline:
         self._least_lag_s = least_s = min(self._least_lag_s, lag_s)
         if abs(now_s - self._window_began_s) < WINDOW_S:
             return
-        self._window_began_s, self._least_lag_s = now_s, math.inf
+        self._window_began_s, self._least_lag_s = now_s, lag_s
         if least_s > JUMP_S or least_s < -MOST_AHEAD_S:
             self._anchor(self._position + round(least_s * self._fs_hz), now_s)
         else:
