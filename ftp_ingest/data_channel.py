@@ -25,6 +25,9 @@ class DataChannel(TLS_DTPHandler, _Unacknowledged):
             "i", command
         )  # ASCII mode would damage binary files, and the readers take any line end
 
+    def send(self, data: bytes) -> int:
+        return int(super().send(data)) if data else 0  # OpenSSL reports an empty write as a lost connection
+
     def initiate_send(self) -> None:
         if not self._ssl_accepting:  # an empty listing would close the channel in mid-handshake
             super().initiate_send()

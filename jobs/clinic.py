@@ -11,6 +11,8 @@ from ftp_ingest.inbox import Inbox
 from jobs.settings import Settings
 from warehouse.database import Database
 
+SETTINGS_FILE = "nightbeat.toml"
+
 
 def system_clock() -> datetime:
     return datetime.now(UTC)

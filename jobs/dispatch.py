@@ -21,10 +21,10 @@ MOST_DEFAULT_WORKERS = 8
 class Dispatcher:
     """Call `step` again and again. Workers start when there is work for them, except the prompt one."""
 
-    def __init__(self, clinic: Clinic, *, prompt_lane: bool = False, backlog_analysis: bool = True) -> None:
+    def __init__(self, clinic: Clinic, *, prompt_lane: bool = False) -> None:
         self._clinic = clinic
         self._size = clinic.settings.jobs.workers or min(os.cpu_count() or 1, MOST_DEFAULT_WORKERS)
-        self._prompt_lane, self._backlog_analysis = prompt_lane, backlog_analysis
+        self._prompt_lane = prompt_lane
         self._workers: list[Worker] = []
         self._swept_s = -SWEEP_S
 
@@ -86,7 +86,7 @@ class Dispatcher:
             small = uploads.waiting_uploads(session, now, most, largest=PROMPT_BYTES)
             pressing = analysis_queue.due_recordings(session, now, most, least_priority=PROMPT_PRIORITY)
             files = uploads.waiting_uploads(session, now, most)
-            days = analysis_queue.due_recordings(session, now, most) if self._backlog_analysis else []
+            days = analysis_queue.due_recordings(session, now, most)
         return (
             [(ANALYZE, row_id) for row_id in pressing] + [(LOAD, row_id) for row_id in small],
             [(LOAD, row_id) for row_id in files] + [(ANALYZE, row_id) for row_id in days],

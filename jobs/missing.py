@@ -69,5 +69,6 @@ def close_due_nights(clinic: Clinic) -> None:
             return  # what came in time is loaded first
         days = (due - timedelta(days=back) for back in reversed(range(CATCH_UP_DAYS)))
         owed = nights.still_open(session, [day for day in days if day >= first])
+        latest = max(due, nights.last_night(session) or due)
     for day in owed:
-        close_night(clinic, day, notify=day == due)
+        close_night(clinic, day, notify=day == latest)

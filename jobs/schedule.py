@@ -1,7 +1,6 @@
 """The unattended jobs. Each asks the database what is due, so none depends on having run at a certain moment."""
 
 import logging
-import shutil
 import threading
 import time
 from collections.abc import Callable
@@ -10,17 +9,18 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from ftp_ingest import device_folder
-from jobs import missing
+from jobs import cluster, health, missing, retention
 from jobs.attempts import cause_of
 from jobs.clinic import Clinic
 from jobs.dispatch import Dispatcher
+from jobs.live import ending
+from jobs.live.watching import Watcher
 from jobs.messages import hooks
 from recording.errors import NightbeatError
 from warehouse import nights
 
 RETRY_S = 5.0
 NOTE_EVERY_S = 60.0
-LOW_DISK_BYTES = 2_000_000_000
 
 log = logging.getLogger(__name__)
 
@@ -32,16 +32,12 @@ class Routine:
     run: Callable[[Clinic], object]
 
 
-def watch_disk(clinic: Clinic) -> None:
-    free = shutil.disk_usage(clinic.home).free
-    if free < LOW_DISK_BYTES:
-        raise NightbeatError(f"the disk of the home folder has only {free / 1e9:.1f} GB left")
-
-
 ROUTINES = (
     Routine("deadline", 10, missing.close_due_nights),
+    Routine("ending calls", 1, ending.end_finished_calls),
     Routine("tidying", 3600, lambda clinic: device_folder.tidy(clinic.inbox)),
-    Routine("disk", 300, watch_disk),
+    Routine("retention", 3600, retention.remove_old_signal),
+    Routine("disk", 300, health.free_disk),
     Routine("messages", 1, hooks.tick),
 )
 
@@ -87,8 +83,16 @@ class Scheduler:
 
     def __init__(self, clinic: Clinic, *more: Routine) -> None:
         self._dispatcher = Dispatcher(clinic, prompt_lane=True)
+        self._watcher = Watcher()
         self._stopping = threading.Event()
-        routines = (Routine("loading and analysis", 0, lambda _: self._dispatcher.step()), *ROUTINES, *more)
+        routines: tuple[Routine, ...] = (
+            Routine("loading and analysis", 0, lambda _: self._dispatcher.step()),
+            Routine("live alarms", 0.5, self._watcher.watch),
+            *ROUTINES,
+            *more,
+        )
+        if clinic.settings.jobs.broker:
+            routines += (Routine("broker", 1, cluster.Feeder(clinic).feed),)
         self._threads = [
             threading.Thread(target=_Runner(clinic, routine).until, args=(self._stopping,), daemon=True)
             for routine in routines
@@ -105,6 +109,7 @@ class Scheduler:
         for thread in self._threads:
             thread.join(max(0.0, deadline_s - time.monotonic()))
         self._dispatcher.__exit__()
+        self._watcher.stop()
 
 
 def run_night(clinic: Clinic, day: date | None = None, progress: Callable[[int], None] = lambda _owed: None) -> date:

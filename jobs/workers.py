@@ -17,6 +17,7 @@ from jobs.attempts import cause_of
 from jobs.clinic import Clinic
 from jobs.intake import load_upload, reject_upload
 from jobs.settings import Settings
+from recording.errors import NightbeatError
 from warehouse.database import Database
 from warehouse.tables.base import Leased
 from warehouse.tables.recordings import StoredRecording, Upload
@@ -57,8 +58,20 @@ class Worker:
 
     def begin(self, job: Job) -> None:
         self.job, self._started_s = job, time.monotonic()
+        self.send(job[0].run, job[1])
+
+    def send(self, work: Callable[[Clinic, int], None], row_id: int) -> None:
         with suppress(OSError):  # a dead worker shows as the end of its pipe
-            self.pipe.send(job)
+            self.pipe.send((work, row_id))
+
+    def finish(self, seconds: float) -> None:
+        """Wait for the job. Raises NightbeatError if it failed, crashed or took too long."""
+        try:
+            failure = self.pipe.recv() if self.pipe.poll(seconds) else f"it was not finished after {seconds:g} s"
+        except (EOFError, OSError):
+            failure = "its process crashed"
+        if failure is not None:
+            raise NightbeatError(failure)
 
     def stop(self) -> int | None:
         """Returns its exit status. Killing is safe: no job leaves half a result."""
@@ -80,9 +93,9 @@ def _work(
         os.nice(BACKLOG_NICENESS)
     with suppress(EOFError, OSError):
         while True:
-            task, row_id = pipe.recv()
+            work, row_id = pipe.recv()
             try:
-                task.run(clinic, row_id)
+                work(clinic, row_id)
             except Exception as error:
                 pipe.send(str(error) if isinstance(error, OSError) else cause_of(error))
             else:

@@ -2,7 +2,10 @@
 
 import os
 import secrets
+import shutil
+import sys
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +14,11 @@ from pydantic import ValidationError
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
 from ftp_ingest.files import private_folder, write_private
-from jobs.clinic import Clinic, database_url
+from jobs.clinic import SETTINGS_FILE, Clinic, database_url
 from jobs.settings import Settings
 from recording.errors import NightbeatError
 from warehouse import schema
 from warehouse.database import Database
-
-SETTINGS_FILE = "nightbeat.toml"
 
 
 class _FileAndEnvironment(Settings, BaseSettings):
@@ -45,7 +46,10 @@ def read_settings_file(home: Path) -> dict[str, Any]:
     path = home / SETTINGS_FILE
     if not path.is_file():
         raise NightbeatError(f"{home} is not a clinic's home folder; run `nightbeat --home {home} init` first")
-    data = path.read_bytes()
+    return _parse_toml(path.read_bytes(), path)
+
+
+def _parse_toml(data: bytes, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except UnicodeDecodeError as error:
@@ -94,4 +98,47 @@ def open_clinic(home: Path | None) -> Clinic:
     version = schema.stored_version(clinic.db)
     if version is None:
         raise NightbeatError("the database is empty; check `database` in the settings, or restore a backup")
+    if version != schema.known_versions()[-1]:
+        _upgrade(clinic)
+    return clinic
+
+
+def _upgrade(clinic: Clinic) -> None:
+    from filelock import FileLock
+
+    from jobs.backup import write_backup
+
+    with FileLock(clinic.home / "upgrade.lock"):
+        version = schema.stored_version(clinic.db)
+        if version == schema.known_versions()[-1]:
+            return
+        # MySQL cannot undo half a migration, so the backup from before the first attempt is the one to keep.
+        backup = clinic.home / "backups" / f"schema-{version}.zip"
+        if backup.exists():
+            backup = backup.with_stem(f"{backup.stem}-{clinic.now():%Y%m%dT%H%M%S}")
+        print(f"Upgrading the database from schema {version}; the backup goes to {backup}", file=sys.stderr)
+        write_backup(clinic, backup)
+        schema.migrate(clinic.db)
+
+
+def restore_clinic(home: Path | None, backup: Path, database: str | None, progress: Callable[[int], None]) -> Clinic:
+    """Never into the database that the backup came from, unless it is named and empty. A failure leaves nothing."""
+    from jobs.backup import open_backup
+
+    home = home_folder(home)
+    if home.exists() and any(home.iterdir()):
+        raise NightbeatError(f"{home} is not empty; restore fills an empty folder, and --database names its database")
+    with open_backup(backup) as archive:
+        values = {key: value for key, value in _parse_toml(archive.settings(), backup).items() if key != "database"}
+        values |= {"database": database} if database else {}
+        clinic = connect(home, values)
+        private_folder(home).chmod(0o700)
+        try:
+            archive.restore(clinic, progress)
+        except BaseException:
+            clinic.db.close()
+            for path in list(home.iterdir()):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+            raise
+    write_settings_file(home, values)
     return clinic

@@ -52,7 +52,9 @@ def print_status(clinic: Clinic, day: date) -> None:
     counts = ", ".join(f"{count} {state}" for state, count in Counter(row["state"] for row in rows).most_common())
     print(f"{day}: {counts or 'nobody was enrolled'}")
     if rows:
-        console.print(table)
+        with console.capture() as drawn:
+            console.print(table)
+        print("\n".join(line.rstrip() for line in drawn.get().splitlines()))
     with clinic.db.read() as session:
         for upload in uploads.rejected_uploads(session):
             print(f"In quarantine: {upload.name} from {_sender(upload.device)}: {upload.reason}")

@@ -35,3 +35,8 @@ def wait_until(condition, seconds=120):
         assert time.monotonic() < deadline, "the awaited condition never came true"
         time.sleep(0.05)
     return value
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -1,4 +1,4 @@
-"""The recordings that are owed an analysis, and the model to use."""
+"""The recordings that are owed an analysis, and the model and settings to use."""
 
 from datetime import date, datetime
 
@@ -9,6 +9,7 @@ from warehouse.database import Session
 from warehouse.recordings import get_recording
 from warehouse.tables.analyses import StoredModel
 from warehouse.tables.recordings import StoredRecording
+from warehouse.tables.schedule import SharedSettings
 
 _DUE = StoredRecording.analysis_due == True  # noqa: E712  (MySQL uses the index only for a comparison)
 
@@ -34,7 +35,6 @@ def queue_again(session: Session, first: date, last: date, device_id: int | None
     statement = update(StoredRecording).where(
         StoredRecording.date.between(first, last),
         StoredRecording.signal_removed_at.is_(None),
-        StoredRecording.kind != "live",
         ~_DUE,
     )
     if device_id is not None:
@@ -49,8 +49,16 @@ def active_model(session: Session) -> StoredModel | None:
     return session.scalar(select(StoredModel).filter_by(active=True))
 
 
-def install_model(session: Session, version: str | None, data: bytes | None, now: datetime) -> None:
+def install_model(session: Session, version: str, data: bytes | None, now: datetime) -> None:
     """Without a model, go back to the shipped one."""
     session.execute(update(StoredModel).values(active=False))
     if data is not None:
         session.add(StoredModel(version=version, installed_at=now, active=True, data=data))
+
+
+def share_settings(session: Session, json: str) -> None:
+    session.merge(SharedSettings(id=1, json=json))
+
+
+def shared_settings(session: Session) -> str | None:
+    return session.scalar(select(SharedSettings.json))

@@ -83,10 +83,7 @@ def add_signal(
     now: datetime,
     upload_id: int | None = None,
 ) -> StoredRecording:
-    """Merge samples, marks and warnings in one transaction, and queue the analysis if anything is new.
-
-    A `live` recording is not queued: call `queue_analysis` when it ends.
-    """
+    """Merge samples, marks and warnings in one transaction, and queue the analysis if anything is new."""
     merge = plan_merge(db, stored, signal, at_sample)
     with db.write() as session:
         if stored.id is None:
@@ -102,9 +99,8 @@ def add_signal(
         if merge.packed or new_marks:
             stored.revision += 1
             stored.received_at = now
-            if stored.kind != "live":
-                queue_analysis(stored, prompt=new_marks or signal.duration_s <= PROMPT_S)
-                _await_review(stored)
+            queue_analysis(stored, prompt=new_marks or signal.duration_s <= PROMPT_S)
+            _await_review(stored)
         if upload_id is not None:
             session.execute(update(Upload).filter_by(id=upload_id, recording_id=None).values(recording_id=stored.id))
     return stored
@@ -158,8 +154,7 @@ def assign_patient(session: Session, recording_id: int, patient_id: int) -> Stor
         raise NightbeatError(f"there is no patient {patient_id}")
     stored.day_key = None
     session.execute(update(Upload).filter_by(recording_id=recording_id).values(patient_id=patient_id))
-    if stored.kind != "live":
-        queue_analysis(stored, prompt=True)
+    queue_analysis(stored, prompt=True)
     return stored
 
 

@@ -1,6 +1,5 @@
 """The schema's version, and moving a database to the current one."""
 
-from functools import cache
 from pathlib import Path
 
 from sqlalchemy import inspect, text
@@ -12,7 +11,6 @@ from warehouse.tables import all_tables
 MIGRATIONS = Path(__file__).with_name("migrations")
 
 
-@cache
 def known_versions() -> list[str]:
     """Oldest first. A migration's file name starts with its version, so this needs no Alembic."""
     return sorted(path.name.partition("_")[0] for path in (MIGRATIONS / "versions").glob("[0-9]*.py"))

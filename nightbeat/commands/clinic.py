@@ -29,7 +29,8 @@ def init(
     """Create a clinic: its home folder, settings, database and certificate."""
     from tzlocal import get_localzone_name
 
-    from nightbeat.home import SETTINGS_FILE, create_clinic
+    from jobs.clinic import SETTINGS_FILE
+    from nightbeat.home import create_clinic
 
     values: dict[str, Any] = {
         "clinic_name": name,

@@ -53,3 +53,32 @@ def revoke(context: typer.Context, serial: Serial) -> None:
 
     revoke_credentials(open_clinic(context.obj), serial)
     print(f"{serial} can no longer log in.")
+
+
+PatientId = Annotated[int, typer.Option("--id", help="As in the address of the patient's page.")]
+
+
+@patient.command("export")
+def export_everything(context: typer.Context, patient_id: PatientId, file: Path) -> None:
+    """Write all that the clinic holds about one patient to a zip file."""
+    from jobs.patient_data import export_patient
+    from nightbeat.enrolling import ACTOR
+    from nightbeat.home import open_clinic
+
+    export_patient(open_clinic(context.obj), patient_id, file, ACTOR)
+    print(file)
+
+
+@patient.command()
+def erase(
+    context: typer.Context,
+    patient_id: PatientId,
+    name: Annotated[str, typer.Option(help="The patient's full name, as a check on the id.")],
+) -> None:
+    """Erase one patient and all their ECG, for good."""
+    from jobs.patient_data import erase_patient
+    from nightbeat.enrolling import ACTOR
+    from nightbeat.home import open_clinic
+
+    erase_patient(open_clinic(context.obj), patient_id, name, ACTOR)
+    print(f"Erased patient {patient_id}. Earlier backups still hold their data.")

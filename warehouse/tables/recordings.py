@@ -56,9 +56,9 @@ class StoredRecording(Leased, Base):
     )
 
     kind: Mapped[Code]
-    """`day`, `single` or `live`."""
+    """`day`, `single`, or `live` for a finished call."""
     day_key: Mapped[Code | None] = mapped_column(unique=True)
-    """Shared by the files that merge into one day: a hash of patient, device, midnight, rate and leads."""
+    """Shared by the pieces that merge into one recording. For a day: patient, device, midnight, rate and leads."""
     patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id", ondelete="CASCADE"))
     device_id: Mapped[int | None] = mapped_column(ForeignKey("devices.id"), index=True)
     date: Mapped[dt.date] = mapped_column(index=True)

@@ -19,6 +19,15 @@ class Night(Base):
     """At the deadline. Late uploads do not change it."""
 
 
+class SharedSettings(Base):
+    """One row: the settings without their secrets, so that a worker needs only the database."""
+
+    __tablename__ = "shared_settings"
+
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    json: Mapped[Prose]
+
+
 class JobRun(Base):
     """The latest run of each job."""
 

@@ -1,0 +1,1 @@
+"""Live calls: receiving them, watching them, attending them, and keeping them as recordings."""

@@ -1,0 +1,28 @@
+"""The demo."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(
+    records: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="WFDB records to replay; else synthetic ECG.")
+    ] = None,
+    folder: Annotated[Path, typer.Option(metavar="DIR", help="The demo clinic's home.")] = Path("demo-clinic"),
+    serve: Annotated[bool, typer.Option(help="Keep the portal running afterwards.")] = True,
+) -> None:
+    """Run three nights of a small clinic through every real part, then serve its portal."""
+    from nightbeat.demo.running import run_demo
+    from nightbeat.serving import log_to_stderr
+
+    log_to_stderr()
+    usual = Path(os.environ.get("NIGHTBEAT_DATA", "../shared")) / "ecg"
+    for name in [name for name in os.environ if name.upper().startswith("NIGHTBEAT_")]:
+        del os.environ[name]  # a real clinic's database or mail server must never serve the demo
+    run_demo(folder, records or (usual if (usual / "mitdb").is_dir() else None), serve)

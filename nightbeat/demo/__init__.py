@@ -1,0 +1,1 @@
+"""A small clinic that lives through a few real nights."""

@@ -1,0 +1,113 @@
+"""Setting the demo clinic up, telling what happened, and serving it."""
+
+import secrets
+import shutil
+import socket
+import threading
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from tzlocal import get_localzone_name
+
+from ftp_ingest.files import private_folder
+from jobs.accounts import create_user
+from jobs.agent_config import agent_config
+from jobs.clinic import Clinic
+from nightbeat.demo.cast import Ecg, twelve_leads
+from nightbeat.demo.mail_catcher import MailCatcher
+from nightbeat.demo.nights import live_through_nights
+from nightbeat.home import create_clinic
+from nightbeat.live_simulation import replay_call
+from nightbeat.serving import serving, stop_requested
+from nightbeat.status import print_status
+from recording.errors import NightbeatError
+from warehouse import devices
+
+MARKER = ".demo"
+USERS = {"operator": "operator", "clinician": "clinician", "admin": "administrator"}
+USUAL_PORT = 8080
+NEXT_CALL_S = 60
+
+
+def run_demo(home: Path, records: Path | None, serve: bool) -> None:
+    """An earlier demo in `home` is replaced. Anything else there is left alone."""
+    if home.exists() and any(home.iterdir()) and not (home / MARKER).exists():
+        raise NightbeatError(f"{home} holds something other than a demo; name another folder with --folder")
+    (private_folder(home) / MARKER).touch()
+    try:
+        with FileLock(home / "running.lock", timeout=0):
+            for path in home.iterdir():
+                if path.name not in (MARKER, "running.lock"):
+                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+            _run(home, records, serve)
+    except Timeout as error:
+        raise NightbeatError(f"a demo is already running in {home}") from error
+
+
+def _run(home: Path, records: Path | None, serve: bool) -> None:
+    portal_port, ftp_port, mail_port = _free_ports(USUAL_PORT, 0, 0)
+    settings = {
+        "clinic_name": "Nightbeat demo" if records else "Nightbeat demo (synthetic ECG)",
+        "timezone": get_localzone_name() or "UTC",
+        "short_day_hours": 0,
+        "ftp": {"port": ftp_port},
+        "portal": {"port": portal_port},
+        "mail": {"url": f"smtp://127.0.0.1:{mail_port}"},
+    }
+    clinic, password = create_clinic(home, settings), secrets.token_urlsafe(12)
+    for username, role in USERS.items():
+        address = f"{username}@demo.example" if role == "operator" else ""
+        create_user(clinic, username, password, role, name=f"Demo {role.title()}", email=address)
+    catcher, resting = MailCatcher(clinic.home / "mail"), twelve_leads(records)
+    print(
+        f"Invented patients, wearing {f'real ECG replayed from {records}' if records else 'synthetic ECG'}.\n",
+        flush=True,
+    )
+    with catcher.listening(mail_port):
+        print_status(clinic, live_through_nights(clinic, records, resting))
+        print(f"\nMail, caught in {catcher.folder}:", *catcher.caught, sep="\n  ")
+        login = f"\nPortal: {clinic.settings.portal_url}\nLogins: {', '.join(USERS)}\nPassword: {password}"
+        if serve:
+            _serve(clinic, resting, login)
+        else:
+            print(f"{login}\nTo look at it: nightbeat --home {clinic.home} serve")
+
+
+def _serve(clinic: Clinic, resting: Ecg, login: str) -> None:
+    stop = stop_requested()
+    with serving(clinic):
+        ambulance = threading.Thread(target=_keep_calling, args=(clinic, resting, stop), daemon=True)
+        ambulance.start()
+        print(f"{login}\nA simulated ambulance is waiting under Live calls. Ctrl-C stops the demo.", flush=True)
+        while not stop.wait(1):
+            pass
+        ambulance.join(5)
+
+
+def _keep_calling(clinic: Clinic, ecg: Ecg, stop: threading.Event) -> None:
+    with clinic.db.write() as session:
+        secret = devices.issue_secret(devices.ensure_device(session, "AMBULANCE-1"))
+    config = tomllib.loads(agent_config(clinic, "AMBULANCE-1", secret, clinic.settings.timezone))
+    while not stop.is_set():
+        with suppress(NightbeatError):
+            label = f"Simulated ambulance: {ecg.source}, looped"
+            replay_call(
+                config, ecg.signal, lambda line: print(f"Ambulance: {line}", flush=True), label=label, stop=stop
+            )
+        stop.wait(NEXT_CALL_S)
+
+
+def _free_ports(*preferred: int) -> list[int]:
+    """0 is any."""
+    sockets = []
+    for port in preferred:
+        try:
+            sockets.append(socket.create_server(("127.0.0.1", port)))
+        except OSError:
+            sockets.append(socket.create_server(("127.0.0.1", 0)))
+    ports = [held.getsockname()[1] for held in sockets]
+    for held in sockets:
+        held.close()
+    return ports

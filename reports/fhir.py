@@ -1,0 +1,174 @@
+"""One recording as FHIR R4 resources."""
+
+import base64
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from classifier.result import Summary
+from recording.leads import standard_name
+from recording.model import GAP, Lead, Recording
+from reports.content import Part
+from warehouse.tables.patients import Patient
+
+Resource = dict[str, Any]
+
+LOINC = "http://loinc.org"
+MDC = "urn:oid:2.16.840.1.113883.6.24"
+UCUM = "http://unitsofmeasure.org"
+URI = "urn:ietf:rfc:3986"
+STRIP_S = 10.0
+MOST_STRIPS = 20
+
+MEASURES = {
+    "mean_hr_bpm": ("8867-4", "Heart rate", "/min"),
+    "pr_ms": ("8625-6", "P-R Interval", "ms"),
+    "qrs_ms": ("8633-0", "QRS duration", "ms"),
+    "qt_ms": ("8634-8", "Q-T interval", "ms"),
+    "qtc_ms": ("8636-3", "Q-T interval corrected", "ms"),
+    "p_axis_deg": ("8626-4", "P wave axis", "deg"),
+    "qrs_axis_deg": ("8632-2", "QRS axis", "deg"),
+    "t_axis_deg": ("8638-9", "T wave axis", "deg"),
+}
+_ANY_LEAD = 131328
+_LEAD_CODES = {
+    **{name: _ANY_LEAD + 1 + i for i, name in enumerate(("I", "II", "V1", "V2", "V3", "V4", "V5", "V6"))},
+    **{name: _ANY_LEAD + 61 + i for i, name in enumerate(("III", "aVR", "aVL", "aVF"))},
+}
+
+
+def measured(summary: Summary | None) -> dict[str, int]:
+    """The values of MEASURES that could be measured."""
+    values = {**vars(summary.measurements), "mean_hr_bpm": summary.mean_hr_bpm} if summary else {}
+    return {name: round(values[name]) for name in MEASURES if values.get(name) is not None}
+
+
+@dataclass(frozen=True)
+class Source:
+    """The clinic as others know it."""
+
+    namespace: uuid.UUID
+    """Makes identifiers that are the same at each export, and unlike any other clinic's."""
+    patient_number_system: str | None = None
+
+    def urn(self, *names: object) -> str:
+        return uuid.uuid5(self.namespace, "/".join(map(str, names))).urn
+
+
+def bundle(source: Source, part: Part, pdf: bytes, now: datetime) -> Resource:
+    patient = part.stored.patient
+    people = [_patient(source, patient)] if patient else []
+    entries = people + resources(source, part, pdf, urn_of(people[0]) if people else None, now)
+    return {
+        "resourceType": "Bundle",
+        "type": "collection",
+        "timestamp": now.isoformat(),
+        "entry": [{"fullUrl": urn_of(resource), "resource": resource} for resource in entries],
+    }
+
+
+def urn_of(resource: Resource) -> str:
+    return str(resource["identifier"][0]["value"])
+
+
+def resources(source: Source, part: Part, pdf: bytes, subject: str | None, now: datetime) -> list[Resource]:
+    """The Device, the Observations and, last, the DiagnosticReport."""
+    stored = part.stored
+    key = ("recording", stored.id, stored.origin.timestamp())
+    shared: Resource = {
+        "status": "final" if part.signed else "preliminary",
+        "effectivePeriod": _period(part.signal),
+        **({"subject": {"reference": subject}} if subject else {}),
+    }
+    devices = (
+        [_new("Device", source.urn("device", stored.device.serial), serialNumber=stored.device.serial)]
+        if stored.device
+        else []
+    )
+    of_device = {"device": {"reference": urn_of(devices[0])}} if devices else {}
+    category = [_code("http://terminology.hl7.org/CodeSystem/observation-category", "procedure", "Procedure")]
+    observations = [
+        _new("Observation", source.urn(*key, name), **{**shared, **of_device, "category": category, **fields})
+        for name, fields in (*_measurements(part), *_strips(part))
+    ]
+    report = _new("DiagnosticReport", source.urn(*key), **shared, **_report_fields(part, pdf, now))
+    report["result"] = [{"reference": urn_of(observation)} for observation in observations]
+    return [*devices, *observations, report]
+
+
+def _new(kind: str, urn: str, **fields: Any) -> Resource:
+    return {"resourceType": kind, "identifier": [{"system": URI, "value": urn}], **fields}
+
+
+def _code(system: str, code: object, text: str) -> Resource:
+    return {"coding": [{"system": system, "code": str(code)}], "text": text}
+
+
+def _period(signal: Recording) -> Resource:
+    start, end = signal.start, signal.time_at(signal.duration_s)
+    assert start is not None and end is not None
+    return {"start": start.isoformat(), "end": end.isoformat()}
+
+
+def _patient(source: Source, patient: Patient) -> Resource:
+    resource = _new("Patient", source.urn("patient", patient.id), name=[{"text": patient.name}])
+    if patient.number:
+        system = {"system": source.patient_number_system} if source.patient_number_system else {}
+        resource["identifier"].append({"use": "usual", **system, "value": patient.number})
+    born = patient.birth_date.isoformat() if patient.birth_date else None
+    return resource | {name: value for name, value in (("gender", patient.sex), ("birthDate", born)) if value}
+
+
+def _measurements(part: Part) -> Iterator[tuple[str, Resource]]:
+    for name, value in measured(part.summary).items():
+        code, text, unit = MEASURES[name]
+        quantity = {"value": value, "unit": unit, "system": UCUM, "code": unit}
+        yield name, {"code": _code(LOINC, code, text), "valueQuantity": quantity}
+
+
+def _strips(part: Part) -> Iterator[tuple[str, Resource]]:
+    signal, chosen = part.signal, {0.0: "The start of the recording"}
+    if part.summary and part.summary.key_strips and signal.duration_s > 3 * STRIP_S:
+        strips = part.summary.key_strips[:MOST_STRIPS]
+        chosen = {max(0.0, strip.at_s - STRIP_S / 2): f"{strip.title}: {strip.reason}" for strip in strips}
+    seconds = STRIP_S if signal.duration_s > 3 * STRIP_S else signal.duration_s
+    for number, (start_s, title) in enumerate(chosen.items()):
+        strip = signal.span(start_s, start_s + seconds)
+        leads = [_lead(strip, lead, counts.tolist()) for lead, counts in zip(strip.leads, strip.counts(), strict=True)]
+        code = _code(MDC, _ANY_LEAD, "ECG")
+        yield (
+            f"strip{number}",
+            {"code": code, "effectivePeriod": _period(strip), "note": [{"text": title}], "component": leads},
+        )
+
+
+def _lead(strip: Recording, lead: Lead, counts: list[int]) -> Resource:
+    unit = "mV" if strip.calibrated else "1"
+    return {
+        "code": _code(MDC, _LEAD_CODES.get(standard_name(lead.name), _ANY_LEAD), lead.name),
+        "valueSampledData": {
+            "origin": {"value": 0, "unit": unit, "system": UCUM, "code": unit},
+            "period": 1000 / strip.fs_hz,
+            "factor": lead.mv_per_count,
+            "dimensions": 1,
+            "data": " ".join("E" if count == GAP else str(count - lead.baseline) for count in counts),
+        },
+    }
+
+
+def _report_fields(part: Part, pdf: bytes, now: datetime) -> Resource:
+    review = part.review if part.signed else None
+    machine = f"Unconfirmed machine result: {part.summary.reason}" if part.summary and not part.pending else None
+    holter = part.stored.kind == "day" or part.stored.duration_s > 3600
+    return {
+        "category": [_code("http://terminology.hl7.org/CodeSystem/v2-0074", "EC", "Electrocardiac")],
+        "code": _code(LOINC, *(("18754-2", "Holter report") if holter else ("11524-6", "ECG report"))),
+        "issued": (review.signed_at if review and review.signed_at else now).isoformat(),
+        "conclusion": review.interpretation if review else machine or "Not yet analysed.",
+        **({"resultsInterpreter": [{"display": review.signed_by}]} if review else {}),
+        "presentedForm": [
+            {"contentType": "application/pdf", "title": "ECG report", "data": base64.b64encode(pdf).decode()}
+        ],
+    }

@@ -1,0 +1,69 @@
+"""Everything that the database holds about one patient, found by following its foreign keys."""
+
+from typing import Any
+
+from sqlalchemy import ColumnElement, LargeBinary, Table, delete, or_, select
+
+from recording.errors import NightbeatError
+from warehouse.database import Session
+from warehouse.retention import unneeded_originals
+from warehouse.tables.audit import AuditEntry
+from warehouse.tables.base import Base
+from warehouse.tables.patients import Assignment, Device, Patient
+from warehouse.tables.recordings import StoredRecording, Upload
+
+_SECRET_WORDS = ("password", "secret", "token", "totp")
+
+
+def get_patient(session: Session, patient_id: int) -> Patient:
+    patient = session.get(Patient, patient_id)
+    if patient is None:
+        raise NightbeatError(f"there is no patient {patient_id}")
+    return patient
+
+
+def _belonging(patient_id: int) -> dict[Table, ColumnElement[bool]]:
+    """For each table whose rows would go with the patient, which rows."""
+    patients = Base.metadata.tables["patients"]
+    found: dict[Table, ColumnElement[bool]] = {patients: patients.c.id == patient_id}
+    for table in Base.metadata.sorted_tables:
+        links = [
+            key.parent.in_(select(key.column).where(found[key.column.table]))
+            for key in table.foreign_keys
+            if key.ondelete == "CASCADE" and key.column.table in found
+        ]
+        if links:
+            found[table] = or_(*links)
+    return found
+
+
+def patient_rows(session: Session, patient_id: int) -> dict[str, list[dict[str, Any]]]:
+    """By table, without binary columns and secrets."""
+    audit = Base.metadata.tables[AuditEntry.__tablename__]
+    rows = {}
+    for table, which in (_belonging(patient_id) | {audit: audit.c.patient_id == patient_id}).items():
+        columns = [
+            column
+            for column in table.columns
+            if not isinstance(column.type, LargeBinary) and not any(word in column.name for word in _SECRET_WORDS)
+        ]
+        if table.name != "chunks":
+            rows[table.name] = [dict(row) for row in session.execute(select(*columns).where(which)).mappings()]
+    return rows
+
+
+def patient_recordings(session: Session, patient_id: int) -> list[StoredRecording]:
+    return list(
+        session.scalars(select(StoredRecording).filter_by(patient_id=patient_id).order_by(StoredRecording.date))
+    )
+
+
+def erase_patient(session: Session, patient_id: int) -> list[str]:
+    """Also revokes the devices that they still have. Returns the hashes of the originals to delete."""
+    get_patient(session, patient_id)
+    hashes = list(session.scalars(select(Upload.sha256).filter_by(patient_id=patient_id)))
+    for device in session.scalars(select(Device).join(Assignment).filter_by(patient_id=patient_id, until=None)):
+        device.secret_sha256 = None
+    session.execute(delete(Upload).filter_by(patient_id=patient_id))
+    session.execute(delete(Patient).filter_by(id=patient_id))
+    return unneeded_originals(session, hashes)
