@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from classifier.beats.classes import Classifiers, NaiveBayes, NearestExample
+from classifier.beats.classes import CLASSES, Classifiers, NaiveBayes, NearestExample
 from classifier.beats.network import Network
 from recording.errors import NightbeatError
 
@@ -68,7 +68,10 @@ def load_model(source: Path | bytes | None = None) -> Model:
         arrays = _read_arrays(io.BytesIO(source) if isinstance(source, bytes) else source)
         if (found := int(arrays["format"])) > FORMAT:
             raise ModelError(f"{name} has format {found}, and this Nightbeat reads up to {FORMAT}; upgrade Nightbeat")
-        return _assemble(arrays)
+        model = _assemble(arrays)
+        if source != SHIPPED:
+            _check_shapes(model)
+        return model
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError) as error:
         raise ModelError(f"{name} is damaged or is not a Nightbeat model ({error})") from error
 
@@ -96,6 +99,21 @@ def _assemble(arrays: Arrays) -> Model:
     )
     rhythm = {name: array for name, array in arrays.items() if name.startswith("rhythm.")}
     return Model(_networks(arrays, "detector"), classifiers, rhythm)
+
+
+def _check_shapes(model: Model) -> None:
+    """Layers may have any width, but must join up, and take and give what the shipped ones do."""
+    shipped = _shipped()
+    kinds = ((model.detector[:1], shipped.detector[0]), (model.classifiers.rounds, shipped.classifiers.rounds[0]))
+    for networks, like in (*kinds, (model.detector[1:], shipped.detector[1])):
+        inputs = np.zeros((1, len(like.weights[0])), np.float32)
+        if any(network(inputs).shape != like(inputs).shape for network in networks):
+            raise ValueError("a network has the wrong shape")
+    ours, theirs = shipped.classifiers, model.classifiers
+    shapes = [[array.shape for array in (*vars(c.naive_bayes).values(), c.pca.mean)] for c in (ours, theirs)]
+    pca = theirs.pca
+    if shapes[0] != shapes[1] or (pca.mean @ pca.components.T @ pca.examples.T @ pca.shares).shape != (CLASSES,):
+        raise ValueError("a classifier has the wrong shape")
 
 
 def _under(arrays: Arrays, prefix: str) -> Arrays:

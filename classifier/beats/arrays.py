@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -14,14 +13,24 @@ TINY = 1e-12
 _FILTER_BLOCK = 32  # outputs a matrix row: more wastes multiplications by zero, fewer wastes copying
 
 
+def _windows(signal: Floats, length: int) -> Floats:
+    """A view with a row for each start. NumPy's own spends longer on its checks than a short gather takes."""
+    signal = np.ascontiguousarray(signal)
+    return np.ndarray((len(signal) - length + 1, length), signal.dtype, signal, strides=(signal.itemsize,) * 2)
+
+
+def _held(signal: Floats, before: int, after: int) -> Floats:
+    return np.concatenate([signal[:1].repeat(before, axis=0), signal, signal[-1:].repeat(after, axis=0)])
+
+
 def convolve(signal: Floats, kernel: Floats) -> Floats:
     """Centred convolution with a kernel of odd length, as one matrix product. The ends are held."""
     half, rows = len(kernel) // 2, -(-len(signal) // _FILTER_BLOCK)
-    padded = np.pad(signal, (half, half + rows * _FILTER_BLOCK - len(signal)), mode="edge")
+    padded = _held(signal, half, half + rows * _FILTER_BLOCK - len(signal))
     band = np.zeros((_FILTER_BLOCK + 2 * half, _FILTER_BLOCK), np.float32)
     columns = np.arange(_FILTER_BLOCK)
     band[np.arange(len(kernel))[:, None] + columns, columns] = kernel[::-1, None]
-    blocks = np.ascontiguousarray(sliding_window_view(padded, len(band))[::_FILTER_BLOCK])
+    blocks = np.ascontiguousarray(_windows(padded, len(band))[::_FILTER_BLOCK])
     return (blocks @ band).ravel()[: len(signal)]
 
 
@@ -38,21 +47,21 @@ def resample(signal: Floats, from_hz: float, to_hz: float) -> Floats:
     position = np.arange(int(len(signal) * to_hz / from_hz)) * (from_hz / to_hz)
     whole = position.astype(np.intp)
     part = (position - whole).astype(np.float32)
-    padded = np.pad(signal, (1, 3), mode="edge")
+    padded = _held(signal, 1, 3)
     a, b, c, d = (padded[shift:][whole] for shift in range(4))
     return b + 0.5 * part * (c - a + part * (2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)))
 
 
 def snippets(signal: Floats, centres: Indices, before: int, after: int, step: int = 1) -> Floats:
     """One row for each centre, of every `step`th sample. Rows that would pass an end are moved inside."""
-    windows = sliding_window_view(signal, before + after)[:, ::step]
-    return windows[np.clip(centres - before, 0, len(windows) - 1)]
+    windows = _windows(signal, before + after)[:, ::step]
+    return windows[np.minimum(np.maximum(centres - before, 0), len(windows) - 1)]
 
 
 def pool(signal: Floats, size: int, combine: np.ufunc) -> Floats:
     """Combine each `size` rows, a power of two, into one."""
     if short := -len(signal) % size:
-        signal = np.concatenate([signal, signal[-1:].repeat(short, axis=0)])
+        signal = _held(signal, 0, short)
     for _ in range(size.bit_length() - 1):
         signal = combine(signal[::2], signal[1::2])
     return signal
@@ -60,7 +69,11 @@ def pool(signal: Floats, size: int, combine: np.ufunc) -> Floats:
 
 def neighbours(values: Floats, before: int, after: int) -> Floats:
     """Row i holds values[i - before : i + after + 1], mirrored at the ends."""
-    return sliding_window_view(np.pad(values, (before, after), mode="reflect"), before + after + 1)
+    if len(values) > max(before, after):
+        mirrored = np.concatenate([values[before:0:-1], values, values[-2 : -after - 2 : -1]])
+    else:
+        mirrored = np.pad(values, (before, after), mode="reflect")
+    return _windows(mirrored, before + after + 1)
 
 
 def running_quantiles(values: Floats, half: int, *shares: float) -> list[Floats]:
@@ -70,11 +83,10 @@ def running_quantiles(values: Floats, half: int, *shares: float) -> list[Floats]
 
 def running_sum(values: Floats, half: int) -> Floats:
     """Along the first axis, over what exists of i - half to i + half."""
-    total = np.zeros((len(values) + 1, *values.shape[1:]))
-    np.cumsum(values, axis=0, out=total[1:])
-    index = np.arange(len(values))
-    upper, lower = np.minimum(index + half + 1, len(values)), np.maximum(index - half, 0)
-    return (total[upper] - total[lower]).astype(np.float32)
+    total = np.zeros((len(values) + 2 * half + 1, *values.shape[1:]))
+    total[half + 1 : half + 1 + len(values)] = values
+    np.add.accumulate(total, out=total)
+    return (total[2 * half + 1 :] - total[: len(values)]).astype(np.float32)
 
 
 def running_mean(values: Floats, weights: Floats, half: int, stride: int = 1) -> Floats:
@@ -124,7 +136,7 @@ def centred(rows: Floats) -> Floats:
 
 
 def log_ratio(a: Floats, b: Floats | float, limit: float = 4.0) -> Floats:
-    return np.clip(np.log((a + TINY) / (b + TINY)), -limit, limit)
+    return np.minimum(np.maximum(np.log((a + TINY) / (b + TINY)), -limit), limit)
 
 
 def table(*columns: NDArray[Any]) -> Floats:

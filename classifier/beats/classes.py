@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from classifier.beats.arrays import Floats, dot, table
-from classifier.beats.features import SIMPLE, Portraits, describe, first_guess
+from classifier.beats.features import SIMPLE, TIMING, Portraits, describe, first_guess
 from classifier.beats.network import Network, softmax
 
 CLASSES = 4
 """N, S, V and F. Q is for paced beats."""
 VOTES = {"network": 0.8, "naive_bayes": 0.1, "pca": 0.1}
 """The two simple classifiers tip a close call, and lower the confidence where they disagree."""
-_TIMING = [30, 31]
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def refine(portraits: Portraits, rounds: tuple[Network, ...]) -> Floats:
 
 
 def outline(features: Floats, departure: Floats) -> Floats:
-    return table(departure, 2 * features[:, _TIMING])
+    return table(departure, 2 * features[:, TIMING])
 
 
 def opinions(portraits: Portraits, classifiers: Classifiers) -> dict[str, Floats]:

@@ -26,6 +26,7 @@ from classifier.beats.trace import FS_HZ
 
 REFRACTORY_S = 0.19  # allows 315 bpm; shorter counts a wide, notched complex twice
 HOPELESS_LOGIT = -5.0  # candidates under this get no second look: lower is slower
+SETTLED_SHARE = 0.001  # when a look changes its mind about fewer, the next would see the same context
 _LIBRARY_BEATS = 96
 _CORE = slice(8, 24)
 
@@ -49,7 +50,9 @@ class Suspects:
 def detect(candidates: Candidates, networks: tuple[Network, ...]) -> Suspects:
     suspects = first_look(candidates, networks[0])
     for network in networks[1:]:
-        suspects = look_again(suspects, network)
+        before, suspects = suspects.probability, look_again(suspects, network)
+        if np.count_nonzero(np.abs(suspects.probability - before) > 0.3) <= SETTLED_SHARE * len(before):
+            break
     return suspects
 
 
@@ -128,7 +131,7 @@ def _resemblance(suspects: Suspects, beats: Indices, near: Indices, others: Indi
     """To the local mean beat, to the neighbours, and to the surest beats of the whole window."""
     shape, sure = suspects.shape, suspects.probability[beats] ** 4
     core = unit(centred(shape[:, _CORE]))
-    local = unit(running_mean(shape[beats], sure, 16))[near]
+    local = unit(running_mean(shape[beats], sure, 16, stride=4))[near]
     likeness = table(dot(shape, local), dot(core, unit(centred(local[:, _CORE]))))
     surest = beats[suspects.logit[beats] >= np.quantile(suspects.logit[beats], 0.25)]
     library = surest[:: -(-len(surest) // _LIBRARY_BEATS)]

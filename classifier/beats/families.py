@@ -14,6 +14,7 @@ MOST_IN_WINDOW = 14
 MOST_IN_RECORDING = 60
 _SAMPLED = 64
 _WIDTH = (BEFORE + AFTER) // 2
+_NUDGES = np.clip(np.arange(_WIDTH) + np.arange(-3, 4)[:, None], 0, _WIDTH - 1)
 
 
 @dataclass(frozen=True)
@@ -99,13 +100,11 @@ class Register:
     def _number(self, template: Floats, kind: tuple[int, int], beats: int) -> int:
         known = [number for number, other in enumerate(self.kinds) if other == kind]
         if known:
-            moved = np.stack([np.roll(template, step) for step in range(-3, 4)])
+            moved = template[_NUDGES]
             fit = likeness(moved, self.templates[known]).max(axis=0)
             if fit.max() >= ALIKE:
                 return known[fit.argmax()]
-        if beats < 2 and len(self.kinds) >= MOST_IN_RECORDING:
-            return -1
-        if len(self.kinds) >= 8 * MOST_IN_RECORDING:
+        if len(self.kinds) >= MOST_IN_RECORDING * min(beats, 8):  # as the register fills, room is kept for large ones
             return -1
         self.templates = np.vstack([self.templates, template])
         self.kinds.append(kind)

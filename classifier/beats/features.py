@@ -33,13 +33,26 @@ from classifier.beats.families import (
     shapes,
     surroundings,
 )
-from classifier.beats.timing import describe_timing, intervals_s, prematurity
+from classifier.beats.timing import describe_timing, intervals_s, prematurity, stretches
 from classifier.result import N, S
 
 NEARBY = 32  # beats each side that make the local usual beat: fewer follows posture faster, and is noisier
+FAR = 320  # and those that outnumber any ordinary run
 _BEFORE, _AFTER = 80, 96  # samples of a beat, of which every second is kept
 _P, _LATE_P, _QRS, _CORE, _T = slice(2, 32), slice(16, 34), slice(28, 56), slice(34, 47), slice(52, 84)
+_PARTS = ((_QRS, 1), (_CORE, 0), (_T, 0), (_P, 2), (_LATE_P, 1))  # each with the degree of the baseline removed
 _DWT = slice(24, 88)
+
+# Columns of `describe` that are used by name.
+_QRS_SHAPE, _QRS_SIZE, _QRS_REST, _T_REST, _WIDTH, _SPREAD = 0, 1, 2, 6, 7, 8
+_SUB_BANDS = (10, 11, 12)
+_P_SHAPE, _P_SIZE, _P_REST, _LATE_P_SHAPE, _LATE_P_REST, _RR_BEFORE, _RR_AFTER = 14, 15, 16, 22, 24, 30, 31
+_VARYING = [_QRS_SHAPE, _QRS_REST, _T_REST, _P_SHAPE, _P_REST, _LATE_P_SHAPE, _LATE_P_REST]  # by noise, and in AF
+_OF_NEIGHBOURS = [_QRS_SHAPE, _QRS_REST, _P_SHAPE, _RR_BEFORE]
+_OF_FAMILY = [*_OF_NEIGHBOURS, _QRS_SIZE, _WIDTH, _P_SIZE, _RR_AFTER]
+TIMING = [_RR_BEFORE, _RR_AFTER]
+SIMPLE = [_QRS_SHAPE, _QRS_SIZE, _QRS_REST, _T_REST, _WIDTH, _SPREAD, *_SUB_BANDS, _P_SHAPE, *TIMING]
+"""For Naive Bayes, which suffers from features that repeat one another."""
 
 
 @dataclass(frozen=True)
@@ -82,9 +95,6 @@ def portray(clean: Floats, at: Indices, earlier_usual: Floats | None = None) -> 
 
 def _family_offset(families: Families) -> Indices:
     return families.shift + np.append(peak_offset(families.templates), 0)[families.member]
-
-
-_PARTS = ((_QRS, 1), (_CORE, 0), (_T, 0), (_P, 2), (_LATE_P, 1))
 
 
 @cache
@@ -159,29 +169,40 @@ def describe(portraits: Portraits, belief: Floats) -> tuple[Floats, Floats]:
         _against_sinus(portraits.rr_s, belief[:, N]),
     )
     typical = _local(own[:, _VARYING], conducted)
-    direction = unit(qrs)
-    as_before = _distance(np.append(0, dot(direction[1:], direction[:-1])).astype(np.float32))
     features = table(
         own,
         portraits.fixed,
         usual_bands[:, :3],
         typical,
         _local(np.abs(own[:, _VARYING] - typical), conducted),
-        as_before,
-        np.roll(as_before, -1),
-        *(np.roll(own[:, _TELLING[:4]], step, axis=0) for step in (1, -1)),
-        family_means(portraits.families.member, table(own[:, _TELLING], prematurity(portraits.rr_s), belief[:, 1:])),
+        _against_neighbours(qrs),
+        *(np.roll(own[:, _OF_NEIGHBOURS], step, axis=0) for step in (1, -1)),
+        family_means(portraits.families.member, table(own[:, _OF_FAMILY], prematurity(portraits.rr_s), belief[:, 1:])),
         belief[:, 1:],
         *(neighbours(belief[:, label], 2, 2)[:, [0, 1, 3, 4]] for label in (1, 2)),
         running_mean(belief[:, 1:3], np.ones_like(normal), 12),
+        _against_window(portraits, belief, own[:, _P_SHAPE]),
     )
     return features, np.clip(table(qrs - usual_qrs, t_wave - usual_t) / size[:, None], -2, 2)
 
 
-_VARYING = [0, 2, 6, 14, 16, 22, 24]  # columns of a beat's own features that noise and fibrillation disturb
-_TELLING = [0, 2, 14, 30, 1, 7, 15, 31]  # and those that its neighbours and its family are asked about
-SIMPLE = [0, 1, 2, 6, 7, 8, 10, 11, 12, 14, 30, 31]
-"""The columns for Naive Bayes, which suffers from features that repeat one another."""
+def _against_window(portraits: Portraits, belief: Floats, local_p: Floats) -> Floats:
+    """In a long run the local usual beat becomes the run's own, so compare also with minutes around, run by run."""
+    qrs, _, t_wave, p_wave, _ = portraits.waves
+    log_rr, normal, stretch = np.log(portraits.rr_s[:-1]), belief[:, N] ** 2, stretches(portraits.rr_s)
+    waves = table(p_wave, qrs, t_wave, portraits.bands[:, :2], log_rr)
+    usual = running_mean(waves, normal, FAR, stride=64)
+    p_part, beat_part = slice(p_wave.shape[1]), slice(p_wave.shape[1], -3)
+    own = table(
+        _compare(p_wave, usual[:, p_part])[:, ::2],
+        _compare(waves[:, beat_part], usual[:, beat_part])[:, ::2],
+        waves[:, -3:] - usual[:, -3:],
+    )
+    count = np.maximum(np.bincount(stretch), 1)
+    pooled = (own[:, 0], own[:, -1], local_p, belief[:, 1], belief[:, 2])
+    by_stretch = table(*(np.bincount(stretch, column) / count for column in pooled))
+    first = np.searchsorted(stretch, stretch)
+    return table(own, by_stretch[stretch], belief[first, 1:3])
 
 
 def _local(values: Floats, weights: Floats) -> Floats:
@@ -194,19 +215,22 @@ def _compare(wave: Floats, usual: Floats) -> Floats:
     return table(_distance(correlation), log_ratio(size, usual_size), log_ratio(norm(wave - usual), usual_size, 5))
 
 
+def _against_neighbours(wave: Floats) -> Floats:
+    direction = unit(wave)
+    distance = _distance(np.concatenate([[0], dot(direction[1:], direction[:-1]), [0]]))
+    return table(distance[:-1], distance[1:])
+
+
 def _atrial(p_wave: Floats, normal: Floats, rr_s: Floats, qrs_size: Floats) -> Floats:
     """The P wave beside the usual one, and beside that of the latest beats, which are sinus even amid atrial runs."""
     (long_s,) = running_quantiles(rr_s[:-1], 16, 0.85)
     usual = _local(p_wave, normal)
     late = _local(p_wave, (normal + 0.05) * np.minimum(rr_s[:-1] / long_s, 1) ** 8)
-    direction = unit(p_wave)
-    as_before = _distance(np.append(0, dot(direction[1:], direction[:-1])).astype(np.float32))
     return table(
         _compare(p_wave, usual),
         _compare(p_wave, late)[:, ::2],
         log_ratio(norm(usual), qrs_size, 6),
-        as_before,
-        np.roll(as_before, -1),
+        _against_neighbours(p_wave),
     )
 
 

@@ -1,14 +1,14 @@
 """Where a lead cannot be read. A silence stands as a pause only if the trace is quiet and its beats are sure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from classifier.beats.arrays import Floats, Indices, covered, running_sum, runs, snippets
 from classifier.beats.candidates import FRAME_SAMPLES
-from classifier.beats.detection import Suspects
-from classifier.beats.trace import CELL, CELL_S, FLAT, FS_HZ, NOISE, READABLE, Trace
+from classifier.beats.detection import Suspects, winners
+from classifier.beats.trace import CELL, CELL_S, FLAT, FS_HZ, NOISE, READABLE, SATURATION, Trace
 
 DOUBT_HALF_S = 2.5
 NOISY_DOUBT = 0.30  # expected mistakes a second: lower gives up more true beats, higher lets more false ones in
@@ -16,7 +16,8 @@ SILENCE_S = 2.5  # an interval this long is checked before anyone may call it a 
 LONGEST_PAUSE_S = 60.0  # a longer silence is far more often a loose electrode
 QUIET_SHARE = 0.45  # of the beats' wavelet energy: blocked P waves stay under it
 STEADY_SHARE = 1.0  # of the beats' height: an amplifier that is thrown off its range swings further
-ISLAND_S = 3.0  # less than this between stretches of noise is not worth reading
+ISLAND_S = 3.0  # less than this between stretches of noise or saturation is not worth reading
+PHANTOMS_AFTER_S, FAINT_SHARE, SAME_SHAPE = 20.0, 0.25, 0.85
 _T_WAVE_S, _P_WAVE_S = 0.6, 0.15
 
 
@@ -28,6 +29,25 @@ class Quality:
     doubt: Floats
     """The mistakes a second that the detector itself expects."""
     silent: NDArray[np.bool_]
+
+
+def without_phantoms(suspects: Suspects) -> Suspects:
+    """In a long asystole the local thresholds sink, until P waves or the background pass for beats.
+
+    Such phantoms are faint, doubtful and unlike the beats on either side. True beats that shrink keep their shape.
+    """
+    beats = winners(suspects)
+    if not len(beats):
+        return suspects
+    strong = beats[suspects.energy[beats] > FAINT_SHARE * np.quantile(suspects.energy[beats], 0.75)]
+    logit, apart_s = suspects.logit.copy(), np.diff(suspects.at[strong]) / FS_HZ
+    for index in np.flatnonzero((apart_s > PHANTOMS_AFTER_S) & (apart_s < LONGEST_PAUSE_S)):
+        faint = beats[(beats > strong[index]) & (beats < strong[index + 1])]
+        around = suspects.shape[strong[max(index - 3, 0) : index + 5]]
+        alike = len(faint) and np.median((suspects.shape[faint] @ around.T).max(axis=1)) > SAME_SHAPE
+        if not alike and suspects.probability[faint].sum() <= 0.95 * len(faint):
+            logit[strong[index] + 1 : strong[index + 1]] = -np.inf
+    return replace(suspects, logit=logit)
 
 
 def judge(trace: Trace, outline: Floats, suspects: Suspects, beats: Indices) -> Quality:
@@ -44,6 +64,7 @@ def judge(trace: Trace, outline: Floats, suspects: Suspects, beats: Indices) -> 
         fault[span][fault[span] == READABLE], silent[span] = cause, True
     _forgive_still_diastoles(fault, silent)
     _sink_islands(fault)
+    _name_by_main_cause(fault)
     return Quality(fault, doubt, silent)
 
 
@@ -78,5 +99,11 @@ def _forgive_still_diastoles(fault: NDArray[np.uint8], silent: NDArray[np.bool_]
 
 def _sink_islands(fault: NDArray[np.uint8]) -> None:
     for start, stop in runs(fault == READABLE):
-        if (stop - start) * CELL_S < ISLAND_S and start > 0 and stop < len(fault) and NOISE in fault[[start - 1, stop]]:
-            fault[start:stop] = NOISE
+        if (stop - start) * CELL_S < ISLAND_S and start > 0 and stop < len(fault):
+            fault[start:stop] = NOISE if fault[[start - 1, stop]].max() >= SATURATION else READABLE
+
+
+def _name_by_main_cause(fault: NDArray[np.uint8]) -> None:
+    """The noise around saturation is part of it, and is not listed piece by piece."""
+    for start, stop in runs(fault >= SATURATION):
+        fault[start:stop] = fault[start:stop].min()

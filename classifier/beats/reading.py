@@ -12,7 +12,7 @@ from classifier.beats.detection import REFRACTORY_S, detect, winners
 from classifier.beats.families import Register
 from classifier.beats.features import portray
 from classifier.beats.pacing import find_paced
-from classifier.beats.quality import Quality, judge
+from classifier.beats.quality import Quality, judge, without_phantoms
 from classifier.beats.trace import CELL, FS_HZ, READABLE, clean_trace
 from classifier.model import Model
 from classifier.result import Beats, Q
@@ -45,7 +45,7 @@ class Reader:
     def read(self, mv: Floats, fs_hz: float, lead: int) -> Reading:
         trace = clean_trace(mv, fs_hz)
         candidates = find_candidates(trace)
-        suspects = detect(candidates, self._model.detector)
+        suspects = without_phantoms(detect(candidates, self._model.detector))
         beats = winners(suspects)
         quality = judge(trace, candidates.outline, suspects, beats)
         beats = beats[quality.fault[suspects.at[beats] // CELL] == READABLE]

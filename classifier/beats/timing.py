@@ -37,6 +37,11 @@ def describe_timing(rr_s: Floats) -> Floats:
     )
 
 
+def stretches(rr_s: Floats) -> Indices:
+    """A number for each beat, which goes up at every sudden change of rate."""
+    return np.cumsum(np.abs(np.diff(np.log(rr_s[:-1]), prepend=0)) > SUDDEN)
+
+
 def _sudden_changes(log_rr: Floats, step: Floats) -> Floats:
     """The last sudden change of rate and the next. An ectopic run starts with a fall in RR and ends with a rise."""
     index, sudden = np.arange(len(step)), np.abs(step) > SUDDEN

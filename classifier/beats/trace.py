@@ -53,7 +53,9 @@ def clean_trace(mv: Floats, fs_hz: float) -> Trace:
 
 def _find_faults(mv: Floats, missing: Flags, edges: NDArray[np.intp], fs_hz: float) -> NDArray[np.uint8]:
     fault = np.zeros(len(edges), np.uint8)
-    still = runs(np.logical_and.reduceat(np.append(mv[1:] == mv[:-1], True), edges))
+    repeats = np.append(mv[1:] == mv[:-1], False)
+    repeats[edges[1:] - 1] = ~missing[edges[1:] - 1]  # a step from one cell to the next belongs to neither
+    still = runs(np.logical_and.reduceat(repeats, edges))
     still = still[np.diff(still)[:, 0] * CELL_S >= SATURATED_S]
     if len(still):
         level, low, high = mv[edges[still[:, 0]]], np.fmin.reduce(mv), np.fmax.reduce(mv)

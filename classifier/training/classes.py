@@ -16,14 +16,15 @@ from classifier.beats.features import SIMPLE, Portraits, describe, portray
 from classifier.beats.network import Network
 from classifier.beats.trace import FS_HZ
 from classifier.evaluation.matching import TOLERANCE_S, pair
-from classifier.result import N, Q
+from classifier.result import BEAT_CLASSES, N, Q
 from classifier.training.lessons import Lesson, Material, lessons
 from classifier.training.networks import average, fit_network
+from recording.errors import NightbeatError
 
-LESSONS = 4000
+LESSONS = 3500
 SYNTHETIC_SHARE = 0.55
 WORST_SNR_DB = 6.0
-NORMAL_KEPT = 0.5  # of the normal beats: fewer finds more ectopic beats, and more false ones
+NORMAL_KEPT = 0.4  # of the normal beats: fewer finds more ectopic beats, and more false ones
 MEMBERS = (1, 3)  # networks averaged in each round
 HIDDEN = (48, 24)
 DECAY = 0.1
@@ -53,6 +54,9 @@ def study(stream: Iterable[Lesson], detector: tuple[Network, ...]) -> Studied:
 
 
 def fit_classifiers(studied: Studied, rng: Generator) -> Classifiers:
+    seen = np.bincount(np.concatenate([np.empty(0, int), *(label for _, label in studied)]), minlength=CLASSES)
+    if seen[:CLASSES].min() < 2:
+        raise NightbeatError(f"too few beats of class {BEAT_CLASSES[seen[:CLASSES].argmin()]} to learn from")
     rounds: tuple[Network, ...] = ()
     for members in MEMBERS:
         features, outlines, label = _rows(studied, rounds, rng)

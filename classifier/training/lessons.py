@@ -15,7 +15,7 @@ from classifier.training.disturb import Noise, disturb, noise_rms, padded_trace
 from classifier.training.examples import Example
 from classifier.training.synthetic import Donors, Heart, synthetic_patient, ventricular_beats
 
-EXCERPT_S = (10, 30, 120, 120, 240, 240)
+EXCERPT_S = (10, 30, 120, 240, 300, 400)
 OWN_SHARE = 0.25  # of the real lessons, for a clinic's own examples: more fits them closer, and others worse
 
 
@@ -59,7 +59,7 @@ def lessons(material: Material, count: int, synthetic_share: float, snr_db: floa
     for _ in range(count):
         seconds = float(rng.choice(EXCERPT_S))
         if material.hearts and rng.random() < synthetic_share:
-            yield _synthetic_lesson(material, min(seconds, 120), snr_db, rng)
+            yield _synthetic_lesson(material, min(seconds, 200), snr_db, rng)
         else:
             example = material.examples[rng.choice(len(chance), p=chance)]
             yield _real_lesson(example, material.noise, seconds, snr_db, rng)

@@ -25,6 +25,8 @@ class Script:
 
     def __post_init__(self) -> None:
         self.breathing = self.rng.choice([0.01, 0.02, 0.04, 0.08, 0.15]) * min(self.sinus_rr_s, 1.1)
+        young = self.sinus_rr_s > 0.65 and self.rng.random() < 0.15
+        self.vagal = self.rng.uniform(0.12, 0.42) if young else 0.0  # sinus arrhythmia that slows within one beat
         self.breath_s = self.rng.uniform(3, 9)
         self.s_coupling_s = float(np.clip(self.sinus_rr_s * self.rng.uniform(0.45, 0.85), 0.32, 0.85))
         self.v_coupling_s = float(np.clip(self.sinus_rr_s * self.rng.uniform(0.45, 0.9), 0.3, 0.75))
@@ -32,7 +34,8 @@ class Script:
     def sinus_step_s(self) -> float:
         self.drift = 0.97 * self.drift + self.rng.normal(0, 0.012)
         breath = self.breathing * (np.sin(2 * np.pi * self.now_s / self.breath_s) + self.rng.normal(0, 0.35))
-        return float(self.sinus_rr_s * np.exp(self.drift + breath))
+        sigh = self.vagal * max(np.sin(2 * np.pi * self.now_s / self.breath_s) + self.rng.normal(0, 0.3), 0) ** 1.5
+        return float(self.sinus_rr_s * np.exp(self.drift + breath + sigh))
 
     def vary(self, value: float, share: float) -> float:
         return float(value * np.exp(self.rng.normal(0, share)))
@@ -62,20 +65,21 @@ def sinus_rhythm(script: Script, until_s: float) -> None:
 
 
 def atrial_ectopy(script: Script, until_s: float) -> None:
-    rng, spacing, mean_run = script.rng, script.spacing(), script.rng.choice([1, 1, 1, 1.3, 3, 6, 25])
+    rng, spacing, mean_run = script.rng, script.spacing(), script.rng.choice([1, 1, 1, 1, 1.3, 3, 6, 20, 50])
     run_rr_s = script.s_coupling_s * rng.uniform(0.8, 1.05) if mean_run < 10 else rng.uniform(0.29, 0.48)
     while script.now_s < until_s:
         script.sinus(spacing())
         focus, coupling_s = script.focus(), script.vary(script.s_coupling_s, 0.06)
         script.beat(coupling_s, S, focus)
         for _ in range(rng.geometric(1 / mean_run) - 1):
-            script.beat(script.vary(min(run_rr_s, 0.8 * script.sinus_rr_s), 0.035), S, focus)
+            script.beat(script.vary(min(run_rr_s, 0.75 * script.sinus_rr_s), 0.035), S, focus)
         script.beat(script.sinus_step_s() * rng.uniform(1.0, 1.3))
+        script.sinus(int(rng.integers(60)) if mean_run > 10 else 0)
 
 
 def ventricular_ectopy(script: Script, until_s: float) -> None:
     rng, spacing, mean_run = script.rng, script.spacing(), script.rng.choice([1, 1, 1, 1, 1.3, 2, 6, 60])
-    run_rr_s = rng.uniform(0.26, 0.58)
+    run_rr_s, alternating = rng.uniform(0.26, 0.62), rng.random() < 0.2
     interpolated = mean_run == 1 and script.sinus_rr_s > script.v_coupling_s + 0.42 and rng.random() < 0.4
     while script.now_s < until_s:
         script.sinus(spacing())
@@ -84,8 +88,8 @@ def ventricular_ectopy(script: Script, until_s: float) -> None:
             script.beat(due_s - script.now_s - 0.02, F, 0, focus)
             continue
         script.beat(script.vary(script.v_coupling_s, 0.05), V, None, focus)
-        for _ in range(rng.geometric(1 / mean_run) - 1):
-            script.beat(script.vary(run_rr_s, 0.03), V, None, focus if mean_run > 3 else script.focus())
+        for number in range(rng.geometric(1 / mean_run) - 1):
+            script.beat(script.vary(run_rr_s, 0.03), V, None, 1 + number % 2 if alternating else focus)
         while due_s < script.now_s + (0.33 if interpolated else max(0.7 * script.sinus_rr_s, 0.45)):
             script.p_waves.append((due_s, 0))
             due_s += script.sinus_step_s()
@@ -124,6 +128,16 @@ def complete_block(script: Script, until_s: float) -> None:
     script.p_waves += [(at_s, 0) for at_s in np.arange(start_s, script.now_s, min(script.sinus_rr_s, 0.9))]
 
 
+def escape_rhythm(script: Script, until_s: float) -> None:
+    """The junction or a ventricle takes over for a while, with no P wave before its beats."""
+    rng, ventricular = script.rng, script.rng.random() < 0.6
+    rr_s = script.sinus_rr_s * rng.uniform(0.9 if ventricular else 1.05, 1.5)
+    while script.now_s < until_s:
+        script.sinus(int(rng.integers(10, 50)))
+        for _ in range(rng.geometric(1 / 15)):
+            script.beat(script.vary(rr_s, 0.02), V if ventricular else N, None, int(ventricular))
+
+
 def bundle_branch_block(script: Script, until_s: float) -> None:
     """Sinus beats that are conducted another way for a while."""
     while script.now_s < until_s:
@@ -141,13 +155,14 @@ def exercise(script: Script, until_s: float) -> None:
 
 
 RHYTHM_SHARES = {
-    sinus_rhythm: 0.12,
-    atrial_ectopy: 0.32,
+    sinus_rhythm: 0.11,
+    atrial_ectopy: 0.29,
     ventricular_ectopy: 0.26,
     atrial_fibrillation: 0.12,
     dropped_beats: 0.08,
-    complete_block: 0.025,
-    bundle_branch_block: 0.025,
+    complete_block: 0.02,
+    escape_rhythm: 0.05,
+    bundle_branch_block: 0.02,
     exercise: 0.05,
 }
 

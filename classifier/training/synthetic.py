@@ -22,6 +22,7 @@ LEAD_IN = 40  # samples of a complex before its QRS peak
 LENGTH = 190
 _T_START = LEAD_IN + 18
 _P_LEAD_IN = 110
+_MEMORY = 0.7 ** np.arange(8) / (0.7 ** np.arange(8)).sum()  # how the T wave follows the last intervals
 
 
 @dataclass(frozen=True)
@@ -104,25 +105,31 @@ def _viewpoint(rng: Generator) -> Floats:
     return weights
 
 
-def _stretched(wave: Floats, qrs: float, t_wave: float) -> Floats:
+def _stretched(waves: Floats, qrs: float, t_wave: Floats) -> Floats:
+    """Each row with its QRS and its T wave made longer by these factors."""
     index = np.arange(LENGTH)
-    source = LEAD_IN + (np.minimum(index, _T_START) - LEAD_IN) / qrs + np.maximum(index - _T_START, 0) / t_wave
-    return np.interp(source, index, wave, left=0, right=0) * np.minimum(np.minimum(index, LENGTH - index) / 8, 1)
+    source = LEAD_IN + (np.minimum(index, _T_START) - LEAD_IN) / qrs + np.maximum(index - _T_START, 0) / t_wave[:, None]
+    source = np.clip(source, 0, LENGTH - 1) + LENGTH * np.arange(len(waves))[:, None]
+    taper = np.minimum(np.minimum(index, index[::-1]) / 8, 1)
+    return np.interp(source, np.arange(waves.size), (waves * taper).ravel()) * taper
 
 
 def _ectopic_shape(donors: Donors, rng: Generator) -> Floats:
     if donors.ventricular and rng.random() < 0.6:
         beats = donors.ventricular[rng.integers(len(donors.ventricular))]
         like = np.argsort(np.abs(beats - beats[rng.integers(len(beats))]).sum(axis=1))[:4]
-        shape = _stretched(beats[like].mean(axis=0), rng.uniform(0.85, 1.25), 1)
+        shape = _stretched(beats[like].mean(axis=0)[None], rng.uniform(0.85, 1.25), np.ones(1))[0]
     else:
         shape = _conducted_shape(donors, rng.uniform(1.5, 2.4), rng)
     return shape / (np.ptp(shape) + 1e-6) * np.exp(rng.normal(0.15, 0.45)) * rng.choice([-1, 1])
 
 
 def _conducted_shape(donors: Donors, width: float, rng: Generator) -> Floats:
-    """Another person's QRS made wider, with the T wave opposed to it, as after any slow activation."""
-    wave = _viewpoint(rng) @ donors.hearts[rng.integers(len(donors.hearts))].complex
+    return _widened(_viewpoint(rng) @ donors.hearts[rng.integers(len(donors.hearts))].complex, width, rng)
+
+
+def _widened(wave: Floats, width: float, rng: Generator) -> Floats:
+    """The QRS made wider, with the T wave opposed to it, as after any slow activation."""
     index = np.arange(LENGTH)
     qrs = np.interp(LEAD_IN + (index - LEAD_IN) / width, index, wave * np.clip((_T_START - index) / 6, 0, 1))
     t_wave = np.exp(-(((index - LEAD_IN - rng.uniform(58, 78)) / rng.uniform(16, 24)) ** 2))
@@ -130,28 +137,37 @@ def _conducted_shape(donors: Donors, width: float, rng: Generator) -> Floats:
     return shape / (np.ptp(shape) + 1e-6)
 
 
-def _add_complexes(mv: Floats, script: Script, heart: Heart, view: Floats, donors: Donors, rng: Generator) -> None:
-    usual, swing = view @ heart.complex, _viewpoint(rng) @ heart.complex
-    swing *= rng.uniform(0, 0.15) / (np.ptp(swing) + 1e-6)
+def _shapes(usual: Floats, donors: Donors, rng: Generator) -> Floats:
+    """The usual complex, two ventricular ones, and one with bundle branch block: a row for each focus."""
     if rng.random() < 0.1:
         usual = _conducted_shape(donors, rng.uniform(1.2, 1.8), rng)
     elif rng.random() < 0.15:
         tall_t = np.exp(-(((np.arange(LENGTH) - LEAD_IN - rng.uniform(55, 80)) / rng.uniform(8, 18)) ** 2))
         usual = usual + rng.uniform(0.3, 2.2) * rng.choice([-1, 1]) * tall_t
-    blocked = _conducted_shape(donors, rng.uniform(1, 1.6), rng)
-    shapes = [usual, _ectopic_shape(donors, rng), _ectopic_shape(donors, rng), blocked]
-    width, recent_rr_s, last_s = rng.uniform(0.85, 1.2), script.sinus_rr_s, -script.sinus_rr_s
-    turn_s, turn, aberrancy = rng.uniform(0, 3 * script.now_s), rng.normal(0, 4), rng.choice([0, 0, 0.1, 0.3])
-    for at_s, label, focus in script.beats:
-        rr_s, last_s = min(at_s - last_s, 1.5), at_s
-        early = max(1 - rr_s / recent_rr_s, 0)
-        recent_rr_s += 0.3 * (rr_s - recent_rr_s)
-        shape = (shapes[focus] + usual) / 2 if label == F else shapes[focus]
-        shape = shape + swing * (np.sin(2 * np.pi * at_s / script.breath_s) + turn * (at_s > turn_s))
-        shape = shape + aberrancy * early * blocked
-        t_stretch = float(np.clip((recent_rr_s / (0.7 if focus else heart.rr_s)) ** 0.6, 0.45, 1.3))
-        wave = _stretched(shape, width, t_stretch) * script.vary(1, 0.1 if focus else 0.03)
-        _place(mv, at_s - LEAD_IN / FS_HZ, wave)
+    ectopic = [
+        _widened(usual, rng.uniform(1.35, 2), rng) * rng.uniform(0.8, 1.5)
+        if rng.random() < 0.15
+        else _ectopic_shape(donors, rng)
+        for _ in range(2)
+    ]
+    return np.stack([usual, *ectopic, _conducted_shape(donors, rng.uniform(1, 1.6), rng)])
+
+
+def _add_complexes(mv: Floats, script: Script, heart: Heart, view: Floats, donors: Donors, rng: Generator) -> None:
+    shapes, swing = _shapes(view @ heart.complex, donors, rng), _viewpoint(rng) @ heart.complex
+    swing *= rng.choice([0.03, 0.06, 0.1, 0.15, 0.35]) / (np.ptp(swing) + 1e-6)
+    at_s, label, focus = np.array(script.beats).T
+    rr_s = np.minimum(np.diff(at_s, prepend=at_s[0] - script.sinus_rr_s), 1.5)
+    recent_rr_s = np.convolve(np.pad(rr_s, (7, 0), mode="edge"), _MEMORY, "valid")
+    waves = shapes[focus.astype(int)]
+    waves[label == F] = (waves[label == F] + shapes[0]) / 2
+    turned = rng.normal(0, 3) * (at_s > rng.uniform(0, 3 * script.now_s))  # a change of posture
+    waves += np.outer(np.sin(2 * np.pi * at_s / script.breath_s) + rng.normal(0, 0.3, len(at_s)) + turned, swing)
+    waves += np.outer(rng.choice([0, 0, 0.15, 0.5]) * np.maximum(1 - rr_s / recent_rr_s, 0), shapes[3])  # aberrancy
+    waves *= np.exp(rng.normal(0, np.where(focus, 0.1, rng.choice([0.02, 0.04, 0.12]))))[:, None]
+    t_stretch = np.clip((recent_rr_s / np.where(focus, 0.7, heart.rr_s)) ** 0.6, 0.45, 1.3)
+    for beat_s, wave in zip(at_s.tolist(), _stretched(waves, rng.uniform(0.85, 1.2), t_stretch), strict=True):
+        _place(mv, beat_s - LEAD_IN / FS_HZ, wave)
 
 
 def _add_atria(mv: Floats, script: Script, heart: Heart, view: Floats, rng: Generator) -> None:
@@ -162,7 +178,7 @@ def _add_atria(mv: Floats, script: Script, heart: Heart, view: Floats, rng: Gene
     for _ in range(2):
         other = _viewpoint(rng) @ heart.p_wave
         other *= np.ptp(sinus) / (np.ptp(other) + 1e-6)
-        waves.append(rng.uniform(-1, 1) * sinus + rng.normal(0, 0.5) * other)
+        waves.append(rng.uniform(-1, 0.8) * sinus + rng.normal(0, 0.5) * other)
         early_s.append(early_s[0] + rng.uniform(-0.05, 0.04))
     for at_s, focus in script.p_waves:
         _place(

@@ -1,0 +1,107 @@
+"""Floors on real ECG. The shipped model was trained on these patients, so its floors only catch a change that breaks
+it; the model trained here is scored on patients that it never saw."""
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from classifier.evaluation.beats import Trial, one_lead, score, total, with_electrode_motion
+from classifier.evaluation.scores import qrs, supraventricular, ventricular
+from classifier.model import load_model
+from classifier.pipeline import find_beats
+from classifier.result import N, V
+from classifier.training.disturb import Noise
+from classifier.training.examples import database_examples, read_example
+from classifier.training.lessons import Material
+from classifier.training.own_examples import folder_examples
+from classifier.training.synthetic import read_hearts
+from classifier.training.train import fit_model
+from nightbeat.cli import build_app
+from recording.errors import NightbeatError
+from reports.exports import export_signal
+
+
+@pytest.fixture(scope="module")
+def examples(shared_data):
+    return {example.name: example for example in database_examples(shared_data / "ecg")}
+
+
+@pytest.fixture(scope="module")
+def noise(shared_data):
+    return Noise.read(shared_data / "ecg")
+
+
+@pytest.fixture
+def few_records(shared_data, tmp_path):
+    for database, names in (("mitdb", ("119", "223", "116", "208")), ("nstdb", ("em", "ma", "bw"))):
+        (tmp_path / "data" / database).mkdir(parents=True)
+        for path in (path for name in names for path in (shared_data / "ecg" / database).glob(f"{name}.*")):
+            (tmp_path / "data" / database / path.name).write_bytes(path.read_bytes())
+    return tmp_path / "data"
+
+
+def assert_at_least(count, sensitivity, predictivity):
+    assert count.sensitivity >= sensitivity and count.predictivity >= predictivity, str(count)
+
+
+def test_shipped_model_keeps_its_floors(examples):
+    matrices = score([Trial(example, load_model()) for example in examples.values()])
+    assert_at_least(qrs(total(matrices, "qtdb")), 99.8, 99.8)
+    assert_at_least(qrs(total(matrices, "mitdb")), 99.7, 99.8)
+    assert_at_least(ventricular(total(matrices, "mitdb")), 92, 92)
+    assert_at_least(supraventricular(total(matrices, "mitdb")), 70, 60)
+
+
+def test_electrode_motion_costs_few_beats(examples, noise):
+    trials = [Trial(examples[name], load_model()) for name in ("106", "118", "201", "sel803", "sele0112")]
+    assert_at_least(qrs(total(score(trials, lambda example: with_electrode_motion(example, noise)))), 95, 98)
+
+
+def test_a_small_training_run_carries_over_to_unseen_patients(examples, noise, shared_data):
+    unseen = [examples[name] for name in ("106", "119", "220", "sel803", "sel820")]
+    material = Material(list(examples.values()), noise, read_hearts(shared_data / "ecg")).without(unseen)
+    model = fit_model(material, 0.04, print)
+    matrix = total(score([Trial(example, model) for example in unseen]))
+    assert_at_least(qrs(matrix), 99.5, 99.5)
+    assert_at_least(ventricular(matrix), 90, 90)
+    assert_at_least(supraventricular(matrix), 70, 60)
+
+
+def test_paced_beats_are_told_from_bundle_branch_block(examples):
+    assert find_beats(one_lead(examples["102"])).beats.paced.mean() > 0.85
+    assert not find_beats(examples["109"].recording).beats.paced.any()
+
+
+def file_strips(example, folder, label, count):
+    folder.mkdir(parents=True)
+    for number, at_s in enumerate(example.time_s[(example.label == label) & (example.time_s > 5)][:count]):
+        export_signal(example.recording.span(at_s - 4, at_s + 4), "wfdb", folder, f"strip{number}")
+
+
+def test_strip_filed_under_v_teaches_only_its_ventricular_beats(examples, tmp_path):
+    file_strips(examples["119"], tmp_path / "PVC", V, 1)
+    (taught,) = folder_examples(tmp_path, load_model())
+    true_s = examples["119"].time_s[(examples["119"].label == V) & (examples["119"].time_s > 5)]
+    assert set(taught.label) == {V}
+    assert taught.time_s == pytest.approx(true_s[true_s < true_s[0] + 4] - true_s[0] + 4, abs=0.15)
+
+
+def test_folder_that_names_no_class_is_refused(examples, tmp_path):
+    file_strips(examples["119"], tmp_path / "odd ones", V, 1)
+    with pytest.raises(NightbeatError, match="odd ones names no class"):
+        folder_examples(tmp_path, load_model())
+
+
+def test_train_learns_a_clinics_examples_and_prints_each_matrix(shared_data, few_records, tmp_path):
+    own = read_example(shared_data / "ecg" / "mitdb" / "106.hea")
+    file_strips(own, tmp_path / "own" / "V", V, 3)
+    file_strips(own, tmp_path / "own" / "N", N, 1)
+    options = {"--data": few_records, "--examples": tmp_path / "own", "--out": tmp_path / "own.npz", "--effort": 0.02}
+    result = CliRunner().invoke(build_app(), ["train", *(str(part) for pair in options.items() for part in pair)])
+    assert result.exit_code == 0, result.exception
+    model = load_model(tmp_path / "own.npz")
+    assert model.version != load_model().version and model.version in result.stdout
+    assert all(f"\n{title}" in result.stdout for title in ("Naive Bayes", "PCA", "Combination"))
+    assert np.mean(find_beats(own.recording, model).beats.label == V) == pytest.approx(
+        np.mean(own.label == V), abs=0.05
+    )
