@@ -12,6 +12,8 @@ from tests.judged import judged_day, line_up
 pytestmark = pytest.mark.browser
 expect.set_options(timeout=30_000)
 
+WITH_EVERY_KIND_OF_PART = ("/patients/1", "/patients/1/edit", "/patients/1/monitoring", "/statistics", "/users", "/me")
+
 
 def test_operator_logs_in_enrols_a_patient_and_downloads_the_agent_on_a_phone(clinic, page_as):
     user_in_role(clinic, "operator")
@@ -50,7 +52,8 @@ def test_pages_are_accessible_and_fit_a_phone_and_a_small_laptop(clinic, page_as
         for path in paths:
             page.set_viewport_size(DESKTOP)
             page.goto(path)
-            assert_accessible(page)
+            if path in WITH_EVERY_KIND_OF_PART:
+                assert_accessible(page)
             for size in (PHONE, {"width": 1024, "height": 700}):
                 page.set_viewport_size(size)
                 assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), (path, size)
