@@ -74,14 +74,15 @@ def _install(setup: _Setup) -> bool:
 def _live(setup: _Setup) -> bool:
     """Stream to the clinic now, until Ctrl-C or the clinic ends the call."""
     from patient_agent.live_call import LiveCall
-    from patient_agent.live_sources import from_recorder, from_rows
+    from patient_agent.live_sources import from_recorder, from_rows, text_lines
 
     options = setup.options
     if options.stdin != (options.fs is not None):
         raise NightbeatError("--stdin and --fs go together")
     with ExitStack() as stack:
         if options.stdin:
-            opening, frames = from_rows(sys.stdin, options.fs, options.leads.split(","))
+            lines = text_lines(sys.stdin.buffer)
+            opening, frames = from_rows(lines, options.fs, options.leads.split(","))
         else:
             opening, frames = stack.enter_context(from_recorder(setup.config, setup.folder))
         opening |= {"label": options.label, "patient_number": options.patient_number}

@@ -1,8 +1,10 @@
 """Where a live call's samples come from: the recorder, by way of the agent, or rows of millivolts."""
 
+import io
 import re
 import threading
 import time
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import repeat
@@ -22,6 +24,7 @@ POLL_S = 0.1
 FIND_S = 60
 LONGEST_GAP_S = 3600
 LARGEST_MV = 32
+_TIDY = str.maketrans({"\ufeff": "", '"': "", "−": "-"})
 
 Source = tuple[dict[str, Any], Iterator[Frame]]
 """What the signal is, and its samples."""
@@ -72,6 +75,12 @@ def _follow(folder: Path, first: dict[str, Any]) -> Iterator[Frame]:
     raise NightbeatError("the recorder's signal has stopped or changed; call again")
 
 
+def text_lines(stream: Any) -> Iterable[str]:
+    """Of a buffered binary stream, which PowerShell or a spreadsheet may have written as UTF-16."""
+    wide = stream.peek(2)[:2] in (b"\xff\xfe", b"\xfe\xff")
+    return io.TextIOWrapper(stream, "utf-16" if wide else "utf-8", errors="replace")
+
+
 def from_rows(lines: Iterable[str], fs_hz: float, names: list[str]) -> Source:
     if not 1 <= len(names) <= MOST_LEADS:
         raise NightbeatError(f"a call has 1 to {MOST_LEADS} leads, not {len(names)}")
@@ -83,7 +92,7 @@ def _rows(lines: Iterable[str], leads: int, fs_hz: float) -> Iterator[Frame]:
     """A bad row is a lost sample, but a whole second of them at the start is the wrong kind of input."""
     understood = False
     for number, line in enumerate(filter(str.strip, lines), 1):
-        frame = _microvolts(line.lstrip("\ufeff").strip(), leads)
+        frame = _microvolts(unicodedata.normalize("NFKC", line).translate(_TIDY).strip().rstrip(",;"), leads)
         understood |= frame is not None
         if understood:
             yield frame
