@@ -8,11 +8,16 @@ from classifier.result import Beats, Episode, Labelled, V
 from classifier.rhythm import spans
 from classifier.rhythm.blocks import FS_HZ, Block
 from classifier.rhythm.network import Parameters, predict
-from classifier.rhythm.spans import Floats, Spans
+from classifier.rhythm.spans import Floats, Mask, Spans
+from classifier.rhythm.timeline import running_median
 from classifier.rhythm.waveform import HOP_S, beat_period, busy_windows, crests, waveform_features
 
-LIKELY, SURE = 0.5, 0.9  # an episode spans the likely hops, and needs a stretch of sure ones
-SURE_HOPS = 4  # fewer finds shorter VF, and takes more artefacts for it
+POSSIBLE = 0.3  # an episode spans such hops
+SURE, SURE_HOPS = 0.9, 4  # fewer hops find shorter VF, and take more artefacts for it
+LIKELY, LIKELY_HOPS = 0.7, 12  # less certainty will do if it lasts
+AFTER_JUMP = 0.5  # and less again for regular waves that began with a jump in rate
+JUMP = 1.15
+FAST_PERIOD_S = 0.4  # broad waves that are slower, with no such jump, are as likely a bundle branch block
 BREAK_S = 6.0
 SMALLEST_MV = 0.08  # from peak to peak; finer waves cannot be told from asystole
 SMALLEST_SHARE = 0.12  # of the usual swing; the atrial waves in a pause are smaller
@@ -29,7 +34,7 @@ class Hops:
     match: Floats
     period_s: Floats
     peaks_s: Floats
-    """The crests of the waves in likely hops, in the recording's time."""
+    """The crests of the waves in possible hops, in the recording's time."""
 
 
 def look_at_waveform(block: Block, parameters: Parameters, *, calibrated: bool) -> Hops:
@@ -41,7 +46,7 @@ def look_at_waveform(block: Block, parameters: Parameters, *, calibrated: bool) 
     if len(hops):
         columns[hops, 0] = predict(parameters, "waveform", waveform_features(windows))[:, 1]
         columns[hops, 1:] = beat_period(windows)
-    for first, stop in spans.merge(spans.runs(columns[:, 0] > LIKELY), bridge_s=BREAK_S / HOP_S).astype(int).tolist():
+    for first, stop in _stretches(columns[:, 0] > POSSIBLE):
         periods_s = columns[first:stop, 2]
         peaks_s.append(_crests(block.trace, first * HOP_S, stop * HOP_S, float(np.median(periods_s[periods_s > 0]))))
     crests_s = np.concatenate(peaks_s)
@@ -61,11 +66,11 @@ def _crests(trace: Floats, start_s: float, end_s: float, period_s: float) -> Flo
     return start_s + crests(part, reach) / FS_HZ
 
 
-def apply_waveform(labelled: Labelled, parts: list[Hops]) -> tuple[Labelled, Floats, Spans]:
+def apply_waveform(labelled: Labelled, parts: list[Hops]) -> tuple[Labelled, Floats, Mask, Spans]:
     """The beats and unreadable spans as the waveform corrects them; VF, with its confidence; and VT."""
     hops = Hops(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
     no_signal = spans.of_episodes(e for e in labelled.unreadable if e.detail in NO_SIGNAL)
-    fibrillation, tachycardia = (spans.subtract(found * HOP_S, no_signal) for found in _episodes(hops))
+    fibrillation, tachycardia = (spans.subtract(found * HOP_S, no_signal) for found in _episodes(hops, labelled.beats))
     if not len(fibrillation) + len(tachycardia):
         return labelled, np.empty((0, 3)), tachycardia
     beats = labelled.beats
@@ -84,20 +89,47 @@ def _over(values: Floats, start_s: float, end_s: float) -> Floats:
     return values[int(start_s // HOP_S) : int(np.ceil(end_s / HOP_S))]
 
 
-def _episodes(hops: Hops) -> tuple[Spans, Spans]:
+def _stretches(chosen: Mask) -> list[list[int]]:
+    return spans.merge(spans.runs(chosen), bridge_s=BREAK_S / HOP_S).astype(int).tolist()
+
+
+def _episodes(hops: Hops, beats: Beats) -> tuple[Spans, Spans]:
     """VF and VT, in hops."""
-    sure = np.convolve(np.r_[hops.probability, 0], np.ones(SURE_HOPS))[SURE_HOPS - 1 :] > SURE * SURE_HOPS
+    possible, fast = hops.probability > POSSIBLE, running_median(hops.period_s, 3) < FAST_PERIOD_S
     organised = (hops.match > ORGANISED) & (hops.period_s * FASTEST_VT_BPM > 60)
+    found = [
+        (first, stop)
+        for first, stop in _stretches(possible & fast)
+        if _reaches(hops.probability[first:stop], SURE, SURE_HOPS)
+        or _reaches(hops.probability[first:stop], LIKELY, LIKELY_HOPS)
+    ]
+    found += [
+        (first, stop)
+        for first, stop in _stretches(possible)
+        if _reaches((hops.probability * organised)[first:stop], AFTER_JUMP, LIKELY_HOPS)
+        and _jumps(hops, beats, first, stop)
+    ]
     fibrillation, tachycardia = [spans.empty()], [spans.empty()]
-    for first, stop in (
-        spans.merge(spans.runs(hops.probability > LIKELY), bridge_s=BREAK_S / HOP_S).astype(int).tolist()
-    ):
-        if sure[first:stop].any():
-            parts = np.array_split(organised[first:stop], max(1, (stop - first) // 15))
-            is_vt = np.concatenate([np.full(len(part), part.mean() >= 0.5) for part in parts])
-            fibrillation.append(first + spans.runs(~is_vt))
-            tachycardia.append(first + spans.runs(is_vt))
+    for first, stop in spans.merge(found).astype(int).tolist():
+        parts = np.array_split((organised | ~fast)[first:stop], max(1, (stop - first) // 15))
+        is_vt = np.concatenate([np.full(len(part), part.mean() >= 0.5) for part in parts])
+        fibrillation.append(first + spans.runs(~is_vt))
+        tachycardia.append(first + spans.runs(is_vt))
     return spans.merge(*fibrillation), spans.merge(*tachycardia)
+
+
+def _reaches(probability: Floats, mean: float, hops: int) -> bool:
+    return len(probability) >= hops and np.convolve(probability, np.ones(hops), "valid").max() > mean * hops
+
+
+def _jumps(hops: Hops, beats: Beats, first: int, stop: int) -> bool:
+    """Whether clearly slower beats of an ordinary look lie just before or just after."""
+    for outside, inside in (((first - 7, first - 1), (first, first + 6)), ((stop + 1, stop + 7), (stop - 6, stop))):
+        time_s = beats.time_s[slice(*np.searchsorted(beats.time_s, np.multiply(outside, HOP_S)))]
+        ordinary = outside[0] >= 0 and len(time_s) > 3 and hops.probability[slice(*outside)].sum() < 3 * POSSIBLE
+        if ordinary and np.median(np.diff(time_s)) > JUMP * np.median(hops.period_s[slice(*inside)]):
+            return True
+    return False
 
 
 def _as_tachycardia(beats: Beats, start_s: float, end_s: float, hops: Hops) -> Beats:

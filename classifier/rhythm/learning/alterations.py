@@ -87,6 +87,14 @@ def tachycardias_from(case: Case, random: Generator) -> Iterator[tuple[Case, boo
             yield Case(case.database, case.record, Recording.from_millivolts(mv, FS_HZ), truth), label == V
 
 
+def hurried(case: Case, random: Generator) -> Case:
+    """A synthetic supraventricular tachycardia, made by repeating the steepest beat in the middle of a strip."""
+    trace, margin = clean(case.recording.millivolts()[0], case.recording.fs_hz), round(3 * FS_HZ)
+    at_s = (margin + np.abs(np.diff(trace[margin:-margin])).argmax()) / FS_HZ
+    mv = _repeated(trace, float(at_s), 60 / random.uniform(130, 230), random)
+    return Case(case.database, case.record, Recording.from_millivolts(mv, FS_HZ))
+
+
 def _repeated(trace: Floats, at_s: float, rr_s: float, random: Generator) -> Floats:
     """The QRS keeps its width, and what follows it shrinks with the interval, as the QT does."""
     since_s = np.arange(-0.14, 0.52, 1 / FS_HZ)

@@ -16,6 +16,7 @@ from classifier.rhythm.cells import Cells
 from classifier.rhythm.irregularity import irregularity_features
 from classifier.rhythm.learning.alterations import (
     at_speed,
+    hurried,
     read_noise,
     tachycardias_from,
     with_ectopy,
@@ -145,6 +146,9 @@ def _waveform_cases(data: Path) -> Iterator[tuple[Case, float]]:
                 )
     for database in ("cinc2017", "chapman"):
         yield from ((case, 1.0 if case.is_main_lead else 0.5) for case in strip_cases(data, database))
+    for case in strip_cases(data, "chapman"):
+        if len(case.during("sinus", "sinus_bradycardia", "sinus_arrhythmia")):
+            yield with_noise(hurried(case, random), noises[random.integers(4)], random.uniform(16, 30), random), 0.25
     for index, (noise, speed) in enumerate((noise, speed) for noise in noises[1:] for speed in (0.8, 1, 1.3, 1.7)):
         yield Case("nstdb", str(index % FOLDS), Recording.from_millivolts(noise, 360 * speed)), 1.0
 
