@@ -78,8 +78,12 @@ def _banner(pages: Pages, report: Report) -> None:
     label, colour = TRIAGE[gravest.triage] if gravest else ("NOT ANALYSED" if report.parts else "NO ECG", MUTED)
     if gravest and gravest.triage == "normal" and caveats:
         label, colour = "INCOMPLETE", MUTED
-    headline = f"Main rhythm: {figures.main_rhythm(report)}" if gravest else "There are no machine findings"
-    lines = wrap(" ".join([_reason(report), *caveats]), pages.box.width - 40, 8.5)
+    rhythm = f"Main rhythm: {figures.main_rhythm(report)}" if gravest else "There are no machine findings"
+    pressing = [finding.text for _, finding, _ in figures.findings(report) if finding.severity != "info"]
+    alarming = bool(pressing and gravest and gravest.triage in ("urgent", "review"))
+    headline = shorten(pressing[0] if alarming else rhythm, pages.box.width - 40, 10, True)
+    said = [_reason(report, pressing), f"{rhythm}." * alarming, *caveats]
+    lines = wrap(" ".join(said), pages.box.width - 40, 8.5)
     box = Box(pages.box.x, pages.y, pages.box.width, 8 + len(lines) * line_mm(8.5))
     pages.surface.fill(box, SHADE)
     pages.surface.fill(Box(box.x, box.y, 33, box.height), colour)
@@ -90,12 +94,13 @@ def _banner(pages: Pages, report: Report) -> None:
     pages.y = box.bottom
 
 
-def _reason(report: Report) -> str:
+def _reason(report: Report, pressing: list[str]) -> str:
     gravest = report.gravest
     if gravest is None or gravest.summary is None:
         return ""
-    pressing = "; ".join(finding.text for _, finding, _ in figures.findings(report) if finding.severity != "info")
-    reason = gravest.summary.reason if len(report.parts) == 1 or gravest.triage == "unreadable" else pressing
+    reason = gravest.summary.reason if len(report.parts) == 1 or gravest.triage == "unreadable" else "; ".join(pressing)
+    if all(summary.triage == "normal" for _, summary in report.analyzed):
+        reason = "No finding that needs a review"
     overruled = any(part.triage != summary.triage for part, summary in report.analyzed)
     return "The level is the reviewer's. " * overruled + (f"{'Machine: ' * overruled}{reason}." if reason else "")
 
@@ -153,7 +158,7 @@ def draw_symptoms(pages: Pages, report: Report, first: int, end: int) -> None:
         pages.row(cells, (time_mm, 48, pages.box.width - 48 - time_mm))
     if len(symptoms) > end:
         pages.paragraph(
-            f"{len(symptoms) - end} more {'follow the findings' if not first else 'are not listed'}.", 8, colour=MUTED
+            f"{'Not listed' if first else 'Listed after the findings'}: {len(symptoms) - end} more.", 8, colour=MUTED
         )
 
 

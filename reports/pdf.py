@@ -17,6 +17,7 @@ from reports.trends import RANGE_COLOUR, draw_trends
 
 ROW_S = 7
 CONTEXT_S = 60.0
+TOGETHER_MM = 60.0  # of a strip's rows stay on one page; more leaves more of the page before it empty
 LEGEND = "N normal, S supraventricular, V ventricular, F fusion, P paced, Q unclassified. Intervals in ms. Unfiltered."
 TRENDS_FROM_S = 300.0
 MOST_SYMPTOMS, MOST_SYMPTOM_STRIPS, MOST_SHEETS = 60, 8, 5  # more would bury the findings, and swell the mail
@@ -115,7 +116,9 @@ def _draw_strip(pages: Pages, report: Report, shown: _Shown, heading: str) -> No
     signal = shown.part.signal
     strip = plan_strip(signal, shown.part.analysis, shown.start_s, shown.seconds, ROW_S, leads=2, text_pt=6.5)
     reason = wrap(shown.reason, pages.box.width, 7.5) if shown.reason else []
-    height_mm = 8 + len(reason) * line_mm(7.5) + min(strip.rows, math.floor(200 / strip.row_mm)) * strip.row_mm + 11
+    height_mm = (
+        8 + len(reason) * line_mm(7.5) + min(strip.rows, math.ceil(TOGETHER_MM / strip.row_mm)) * strip.row_mm + 11
+    )
     if heading:
         pages.heading(heading, keep_mm=height_mm + 4)
         pages.paragraph(LEGEND, 7, colour=MUTED)

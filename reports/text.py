@@ -6,13 +6,15 @@ from importlib.util import find_spec
 from itertools import groupby
 from pathlib import Path
 
-from arabic_reshaper import reshape
+from arabic_reshaper import ArabicReshaper
 from reportlab.lib.units import mm
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
 from recording.errors import NightbeatError
 
+# The font has no glyph for the ligature that ends names such as Abdullah, so its letters are joined one by one.
+_join_arabic = ArabicReshaper({"ARABIC LIGATURE ALLAH": False}).reshape
 _MIRRORED = str.maketrans("()[]{}<>«»", ")(][}{><»«")
 
 
@@ -42,7 +44,9 @@ def visual(text: str) -> str:
     """
     if text.isascii() and text.isprintable():
         return text
-    text = "".join(c if c.isprintable() else " " * c.isspace() for c in reshape(unicodedata.normalize("NFC", text)))
+    text = "".join(
+        c if c.isprintable() else " " * c.isspace() for c in _join_arabic(unicodedata.normalize("NFC", text))
+    )
     shown = []
     for inside, stretch in groupby(zip(text, _levels(text), strict=True), key=lambda pair: pair[1] > 0):
         runs = [(level, "".join(c for c, _ in run)) for level, run in groupby(stretch, key=lambda pair: pair[1])]

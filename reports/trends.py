@@ -19,6 +19,7 @@ from reports.strips import COLOURS, clock
 from reports.surface import MUTED, RULE, Box
 
 LABELS_MM = 21.0
+ROW_MM = 3.4
 MOST_POINTS = 1500  # of the rate's line: a day's minutes, beyond which they only blur
 TICK_STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10080, 20160)
 MOST_TICKS = 12
@@ -178,18 +179,18 @@ def _rows(report: Report) -> Iterator[list[str]]:
 
 def _table(pages: Pages, report: Report) -> None:
     def line(cells: list[str], bold: bool = False) -> None:
-        pages.y += 3.7
+        pages.y += ROW_MM
         pages.surface.text(pages.box.x + 1, pages.y - 1, cells[0], 7.5, bold)
         for i, cell in enumerate(cells[1:], 2):
             x = pages.box.x + pages.box.width * i / len(cells) - 1
             pages.surface.text(x, pages.y - 1, cell, 7.5, bold, align="right")
 
     one_day, rows = report.first == report.last, list(_rows(report))
-    pages.heading("Hour by hour" if one_day else "Day by day", keep_mm=3.7 * min(len(rows) + 1, 26))
+    pages.heading("Hour by hour" if one_day else "Day by day", keep_mm=ROW_MM * min(len(rows) + 1, 8))
     for i, cells in enumerate(rows):
-        pages.need(3.7)
+        pages.need(ROW_MM)
         if i == 0 or pages.y == pages.box.y:
             line(["From" if one_day else "Date", *COLUMNS], True)
         if i % 2 == 0:
-            pages.surface.fill(Box(pages.box.x, pages.y, pages.box.width, 3.7), SHADE)
+            pages.surface.fill(Box(pages.box.x, pages.y, pages.box.width, ROW_MM), SHADE)
         line(cells)

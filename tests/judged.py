@@ -1,11 +1,11 @@
 """Days whose findings a test dictates, for what depends on the findings and not on how they were made."""
 
-import io
+from contextlib import closing
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
-import pdfplumber
+import pypdfium2
 
 from classifier.measurements import Measurements
 from classifier.result import Analysis, Beats, Episode, Finding, Hour, Hrv, KeyStrip, Summary
@@ -83,5 +83,6 @@ def escalated(clinic, stored, start_s=18, seconds=10, note="", urgent=False):
 
 
 def pages_of(pdf):
-    with pdfplumber.open(io.BytesIO(pdf)) as document:
-        return [page.extract_text() for page in document.pages]
+    """The text of each page, on one line."""
+    with closing(pypdfium2.PdfDocument(pdf)) as document:
+        return [" ".join(page.get_textpage().get_text_bounded().split()) for page in document]

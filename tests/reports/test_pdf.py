@@ -1,10 +1,12 @@
 """The report, read back by an independent PDF parser."""
 
 import io
+from contextlib import closing
 from datetime import timedelta
 
 import numpy as np
 import pdfplumber
+import pypdfium2
 import pytest
 from PIL import Image
 from reportlab.pdfbase.pdfmetrics import getFont
@@ -26,7 +28,7 @@ MM = 72 / 25.4
 
 
 def front_page(clinic, stored):
-    return " ".join(pages_of(report_bytes(clinic, [stored.id]))[0].split())
+    return pages_of(report_bytes(clinic, [stored.id]))[0]
 
 
 def write_review(clinic, stored, **fields):
@@ -78,7 +80,14 @@ def test_page_one_holds_what_a_decision_needs(clinic):
     symptom = KeyStrip(60, "Symptom", "Within 45 s: Pause, 7.0 s.")
     stored = judged_day(clinic, enrol(clinic), 50, marks=(Mark(60, text="Dizzy"),), key_strips=(symptom,))
     page = front_page(clinic, stored)
-    for said in ("Ada Example", "Time worn 2 min", "Time analysed 2 min (100%)", "55 60 70", "URGENT", "Ectopy"):
+    for said in (
+        "Ada Example",
+        "Time worn 2 min",
+        "Time analysed 2 min (100%)",
+        "55 minimum 60 mean 70 maximum",
+        "URGENT",
+        "Ectopy",
+    ):
         assert said in page
     assert "Pauses 1 episode" in page
     assert page.count("none found") == 4
@@ -124,9 +133,17 @@ def test_the_reviewers_verdict_stands_above_the_machines(clinic):
     ],
     ids=("Turkish", "Greek", "Arabic"),
 )
-def test_names_print_in_their_own_script_with_real_glyphs(clinic, name, printed):
-    assert printed in front_page(clinic, judged_day(clinic, enrol(clinic, name)))
-    assert all(ord(letter) in getFont(pdf_font(bold)).face.charToGlyph for letter in printed for bold in (True, False))
+def test_names_print_in_their_own_script(clinic, name, printed):
+    with pdfplumber.open(io.BytesIO(report_bytes(clinic, [judged_day(clinic, enrol(clinic, name)).id]))) as pdf:
+        assert printed in pdf.pages[0].extract_text()
+
+
+def test_the_font_has_every_form_of_every_letter():
+    arabic = [chr(code) for code in (*range(0x621, 0x63B), *range(0x641, 0x64B))] + list("پچژکگی")
+    words = [f"{a} {a}{b} ب{a}{b}ب" for a in arabic for b in "لاأإآب"]
+    shown = visual(" ".join([*words, "عبد الله", "ÇĞİÖŞÜçğıöşü", *map(chr, range(0x3A3, 0x3CF))]))
+    for bold in (True, False):
+        assert {letter for letter in shown if ord(letter) not in getFont(pdf_font(bold)).face.charToGlyph} == set()
 
 
 def test_numbers_and_latin_words_keep_their_order_among_right_to_left_words():
@@ -139,11 +156,13 @@ def test_long_texts_and_many_symptoms_stay_on_the_paper(clinic):
     marks = tuple(Mark(second, text="Felt faint " * 40) for second in range(0, 70))
     stored = judged_day(clinic, enrolled, 50, seconds=600, marks=marks, episodes=episodes)
     write_review(clinic, stored, interpretation="A long sentence. " * 500 + "The end.")
-    with pdfplumber.open(io.BytesIO(report_bytes(with_settings(clinic, mail={"paper": "Letter"}), [stored.id]))) as pdf:
-        assert "The end." in " ".join("".join(page.extract_text() for page in pdf.pages[:4]).split())
-        for page in pdf.pages[:6]:
-            assert all(c["x0"] > 10 * MM and c["x1"] < page.width - 10 * MM for c in page.chars)
-            assert max(c["bottom"] for c in page.chars) < page.height - 9 * MM
+    pdf = report_bytes(with_settings(clinic, mail={"paper": "Letter"}), [stored.id])
+    assert "The end." in " ".join(pages_of(pdf))
+    with closing(pypdfium2.PdfDocument(pdf)) as document:
+        for page in document:
+            text = page.get_textpage()
+            left, bottom, right, _ = np.array([text.get_rect(i) for i in range(text.count_rects())]).T / MM
+            assert (left.min() > 10, bottom.min() > 9, right.max() < 205.9) == (True, True, True)
 
 
 def test_a_range_sums_its_days_and_shows_the_silent_ones(clinic):
@@ -153,7 +172,13 @@ def test_a_range_sums_its_days_and_shows_the_silent_ones(clinic):
     text = "\n".join(
         pages_of(render_report(load_period(clinic.db, enrolled.patient.id, DAY, last), letterhead(clinic)))
     )
-    for said in ("Time worn 20 min", "2 episodes", "55 60 130", "No ECG was received for 1 of 3 days", "On 2 days"):
+    for said in (
+        "Time worn 20 min",
+        "2 episodes",
+        "55 minimum 60 mean 130 maximum",
+        "No ECG was received for 1 of 3 days",
+        "On 2 days",
+    ):
         assert said in text
     assert "2026-03-02 no ECG" in text
 

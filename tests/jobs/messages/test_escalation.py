@@ -69,23 +69,20 @@ def test_the_command_fails_when_the_address_is_refused(clinic, mailbox):
     assert (done.returncode, done.stderr.count("\n"), "550 No such user" in done.stderr) == (1, 1, True)
 
 
-@pytest.mark.parametrize(
-    ("at", "seconds", "cause"),
-    [
+def test_a_span_without_ecg_is_refused(clinic):
+    patient = enrol(clinic)
+    store_day(clinic, patient, spikes())
+    store_day(clinic, patient, spikes(), at_s=9 * 3600)
+    for at, seconds, cause in (
         ("07:00:00", 10, "no ECG in that span; it runs from 08:00:00 to 09:02:00"),
         ("08:30:00", 10, "no ECG in that span"),
         ("08:00:00", 0, "one second or more"),
         ("08:00:00", float("nan"), "one second or more"),
         ("25:00:00", 10, "not a time of day"),
         ("08:00:00+03:00", 10, "not a time of day"),
-    ],
-)
-def test_a_span_without_ecg_is_refused(clinic, at, seconds, cause):
-    patient = enrol(clinic)
-    store_day(clinic, patient, spikes())
-    store_day(clinic, patient, spikes(), at_s=9 * 3600)
-    with pytest.raises(NightbeatError, match=cause):
-        moments.case_of_device(clinic, "NB0001", DAY, moments.parse_time(at), seconds)
+    ):
+        with pytest.raises(NightbeatError, match=cause):
+            moments.case_of_device(clinic, "NB0001", DAY, moments.parse_time(at), seconds)
 
 
 def test_times_follow_the_patients_clock_across_its_changes(clinic):
