@@ -37,7 +37,9 @@ def conducted_beats(beats: Beats) -> NDArray[np.bool_]:
 
 
 def usual_beats(beats: Beats) -> NDArray[np.bool_]:
-    """The conducted beats, or all where those are few; and of these the normal ones, if they are most."""
+    """The paced beats if they are most. Else the conducted ones, or all if those are few; normal ones by choice."""
+    if beats.paced.sum() > len(beats) / 2:
+        return beats.paced
     conducted = conducted_beats(beats)
     pool = conducted if conducted.sum() >= max(2, len(beats) / 5) else np.ones(len(beats), np.bool_)
     normal = pool & (beats.label == N)
