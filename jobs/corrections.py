@@ -35,7 +35,7 @@ def correct(clinic: Clinic, recording_id: int, revision: int, by: str, asked: Co
             change = _verdict(stored, replace(asked, start_s=finding.start_s or 0.0, end_s=finding.end_s or 0.0), 0)
         elif asked.action == "move_wave":
             asked = replace(asked, start_s=_beat_s(analysis, asked.start_s))
-            check_move(clinic.db, stored, analysis.beats, lead, asked.start_s, asked.value, asked.end_s)
+            check_move(clinic.db, stored, analysis, lead, asked.start_s, asked.value, asked.end_s)
             change = _verdict(stored, asked, lead)
         else:
             change = analyses.add_correction(session, stored, _checked(asked, analysis, stored), by, now)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from classifier.result import Beats
+from classifier.result import Analysis, V
+from classifier.waves import find_waves
 from recording.errors import NightbeatError
 from warehouse.database import Database
 from warehouse.review_changes import moved_marks
@@ -56,12 +57,10 @@ class MarkedBeat:
         return {name: round(1000 * seconds) for name, seconds in found.items()}
 
 
-def marked_beats(db: Database, stored: StoredRecording, beats: Beats, lead: int, tile: int) -> list[MarkedBeat]:
-    from classifier.waves import find_waves
-
+def marked_beats(db: Database, stored: StoredRecording, analysis: Analysis, lead: int, tile: int) -> list[MarkedBeat]:
     if not 0 <= lead < len(stored.leads):
         raise NightbeatError(f"this recording has no lead number {lead}")
-    start_s, end_s, fs_hz = tile * TILE_S, (tile + 1) * TILE_S, stored.fs_hz
+    beats, start_s, end_s, fs_hz = analysis.beats, tile * TILE_S, (tile + 1) * TILE_S, stored.fs_hz
     first, stop = max(0, round((start_s - _CONTEXT_S) * fs_hz)), round((end_s + _CONTEXT_S) * fs_hz)
     mv = open_signal(db, stored).window(first, stop).millivolts()[lead]
     samples = np.rint(beats.time_s * fs_hz).astype(np.int64) - first
@@ -73,11 +72,22 @@ def marked_beats(db: Database, stored: StoredRecording, beats: Beats, lead: int,
     for place, index in enumerate(near):
         time_s = float(beats.time_s[index])
         if start_s <= time_s < end_s:
-            found = {name: float(getattr(waves, name)[place]) for name in MARKS}
+            names = [name for name in MARKS if not name.startswith("p_")] if _lacks_p(analysis, index) else MARKS
+            found = {name: float(getattr(waves, name)[place]) for name in names}
             marks_s = {name: (first + sample) / fs_hz for name, sample in found.items() if sample >= 0}
             marked.append(MarkedBeat(time_s, time_s - float(beats.time_s[index - 1]) if place else None, marks_s))
     with db.read() as session:
-        moves = moved_marks(session, stored, lead)
+        return _with_moves(marked, moved_marks(session, stored, lead))
+
+
+def _lacks_p(analysis: Analysis, index: int) -> bool:
+    """The finder sees one beat at a time, and would take an atrial fibrillation wave for a P wave."""
+    at_s, episodes = analysis.beats.time_s[index], analysis.summary.episodes
+    in_episode = any(e.kind in ("af", "flutter") and e.start_s <= at_s <= e.end_s for e in episodes)
+    return in_episode or bool(analysis.beats.label[index] == V)
+
+
+def _with_moves(marked: list[MarkedBeat], moves: list[tuple[float, str, float]]) -> list[MarkedBeat]:
     for beat_s, name, at_s in moves:
         for beat in marked:
             if abs(beat.time_s - beat_s) < SAME_BEAT_S / 2:
@@ -87,7 +97,7 @@ def marked_beats(db: Database, stored: StoredRecording, beats: Beats, lead: int,
 
 
 def check_move(
-    db: Database, stored: StoredRecording, beats: Beats, lead: int, beat_s: float, name: str, to_s: float
+    db: Database, stored: StoredRecording, analysis: Analysis, lead: int, beat_s: float, name: str, to_s: float
 ) -> None:
     """A mark stays near its beat, and on its own side of the marks that bound an interval."""
     if name not in MARKS:
@@ -95,7 +105,7 @@ def check_move(
     if abs(to_s - beat_s) > _FARTHEST_S:
         raise NightbeatError(f"a wave mark must stay within {_FARTHEST_S:g} s of its beat")
     order, bounds = list(MARKS), {mark for pair in _INTERVALS.values() for mark in pair}
-    marked = marked_beats(db, stored, beats, lead, int(beat_s // TILE_S))
+    marked = marked_beats(db, stored, analysis, lead, int(beat_s // TILE_S))
     for other, other_s in next((beat.marks_s for beat in marked if beat.time_s == beat_s), {}).items():
         comes_first = order.index(name) < order.index(other)
         if other != name and other in bounds and (to_s > other_s if comes_first else to_s < other_s):

@@ -4,7 +4,8 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, and_, case, func, or_, select
+from sqlalchemy import ColumnElement, Select, String, and_, case, cast, func, or_, select, true
+from sqlalchemy.orm import joinedload
 
 from warehouse.database import Session
 from warehouse.tables.analyses import Review
@@ -14,7 +15,11 @@ from warehouse.tables.recordings import StoredRecording
 STANDINGS = ("urgent", "failed", "review", "unanalyzed", "unreadable", "incomplete", "short", "unassigned", "normal")
 """Most pressing first. Only `normal` may be signed off unseen."""
 
-RECENT = dt.timedelta(days=14)  # how far back lists of reviewed recordings go when no date is asked for
+RECENT_DAYS = {"reviewed": 2, "unsigned": 14}  # how far back a list goes when no date is asked for; longer is slower
+_NAMES_ONLY = (
+    joinedload(StoredRecording.patient).load_only(Patient.name),
+    joinedload(StoredRecording.device).load_only(Device.serial),
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ class Filter:
 @dataclass(frozen=True)
 class Entry:
     stored: StoredRecording
+    """Of its patient and device, only the name and serial are fetched."""
     standing: str
     review: Review | None
 
@@ -48,7 +54,7 @@ class Worklist:
         return [found[recording_id] for recording_id in ids if recording_id in found]
 
     def entries_of(self, recording_ids: list[int]) -> list[Entry]:
-        query = select(StoredRecording, self._rank(), Review).outerjoin(Review)
+        query = select(StoredRecording, self._rank(), Review).outerjoin(Review).options(*_NAMES_ONLY)
         rows = self.session.execute(query.where(StoredRecording.id.in_(recording_ids)))
         return [Entry(stored, STANDINGS[rank], review) for stored, rank, review in rows]
 
@@ -95,7 +101,7 @@ class Worklist:
         if wanted.show != "waiting":
             query = query.join(Review)
             if wanted.date is None:
-                query = query.where(Review.reviewed_at >= self.now - RECENT)
+                query = query.where(Review.reviewed_at >= self.now - dt.timedelta(RECENT_DAYS[wanted.show]))
         if wanted.show == "unsigned":
             query = query.where(Review.verdict != "normal", Review.signed_revision.is_(None))
         if wanted.date:
@@ -112,7 +118,8 @@ class Worklist:
 
 
 def waiting_finding_codes(session: Session) -> list[str]:
-    query = select(StoredRecording.finding_codes).filter_by(needs_review=True).distinct()
+    short = cast(StoredRecording.finding_codes, String(500))  # MariaDB compares long text only on disk
+    query = select(short).where(StoredRecording.needs_review == true()).distinct()
     return sorted({code for codes in session.scalars(query) for code in codes.split(",") if code})
 
 

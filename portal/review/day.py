@@ -1,6 +1,5 @@
 """The day page, and moving on from it."""
 
-from flask import Response as FlaskResponse
 from flask import flash, jsonify, redirect, render_template, request, url_for
 from werkzeug import Response
 
@@ -12,6 +11,7 @@ from portal.access import EDITORS, EVERYONE, STAFF, allow
 from portal.context import current_clinic, load_recording, visitor
 from portal.review import blueprint, wording
 from portal.review.day_view import load_day
+from reports.twelve_lead import is_twelve_lead
 from warehouse import review_presence
 from warehouse.review_changes import key_of, version_of
 from warehouse.review_worklist import neighbours
@@ -38,6 +38,7 @@ def day(recording_id: int) -> str:
         later=later,
         tickets=tickets,
         is_staff=is_staff,
+        has_twelve_leads=is_twelve_lead(view.signal),
         wording=wording,
         key_of=key_of,
         levels=TRIAGE_ORDER,
@@ -56,7 +57,7 @@ def next_day(recording_id: int) -> Response:
 
 @blueprint.post("/recordings/<int:recording_id>/presence")
 @allow(*STAFF, background=True)
-def presence(recording_id: int) -> FlaskResponse:
+def presence(recording_id: int) -> Response:
     """Only those who can act on a recording are announced, since only they could do the same work twice."""
     clinic = current_clinic()
     with clinic.db.write() as session:

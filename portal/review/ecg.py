@@ -64,7 +64,7 @@ def waves(recording_id: int) -> Response:
     with clinic.db.read() as session:
         stored = with_signal(load_recording(session, recording_id))
         analysis = load_analysis(session, stored)
-    marked = marked_beats(clinic.db, stored, analysis.beats, lead, tile) if analysis else []
+    marked = marked_beats(clinic.db, stored, analysis, lead, tile) if analysis else []
     return jsonify([{**vars(beat), "intervals_ms": beat.intervals_ms} for beat in marked])
 
 

@@ -20,7 +20,7 @@ from warehouse.analyses import is_signed
 from warehouse.review_presence import others_present
 from warehouse.review_worklist import STANDINGS, Filter, waiting_finding_codes
 
-PAGE_ROWS = 100
+PAGE_ROWS, NORMAL_PAGE_ROWS = 50, 100  # longer pages are slower, and shorter ones take more signing off
 BESIDE_ROWS = 6
 LISTS = {"waiting": "Waiting", "unsigned": "To sign", "reviewed": "Reviewed"}
 
@@ -55,10 +55,10 @@ def sign_off() -> Response:
 
 def _render(template: str) -> str:
     clinic, wanted, page = current_clinic(), _filter(), arguments.whole("page", 1, lowest=1)
-    missing = call_list(clinic)
+    missing, rows = call_list(clinic), NORMAL_PAGE_ROWS if wanted.standing == "normal" else PAGE_ROWS
     with clinic.db.read() as session:
         listed = review.worklist(clinic, session)
-        entries = listed.entries(wanted, (page - 1) * PAGE_ROWS, PAGE_ROWS + 1)
+        entries = listed.entries(wanted, (page - 1) * rows, rows + 1)
         stored_facts = {
             "counts": listed.counts(wanted),
             "present": others_present(session, visitor.actor, clinic.now()),
@@ -69,8 +69,8 @@ def _render(template: str) -> str:
         }
     return render_template(
         template,
-        entries=entries[:PAGE_ROWS],
-        has_more=len(entries) > PAGE_ROWS,
+        entries=entries[:rows],
+        has_more=len(entries) > rows,
         page=page,
         wanted=wanted,
         query={name: request.args[name] for name in (*vars(wanted), "page") if request.args.get(name)},

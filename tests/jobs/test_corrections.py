@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -7,10 +5,12 @@ from classifier.result import Correction, V
 from jobs.corrections import correct, undo
 from jobs.wave_marks import marked_beats
 from recording.errors import NightbeatError
+from tests.browsing import user_in_role
 from tests.clinics import enrol, store_day
 from tests.reviewing import LONG_PAUSE, PLAIN, TWO_RUNS, current, heart, label, labelled_day
 from warehouse.review_changes import confirmed_findings, key_of
 from warehouse.review_labels import checked_beats
+from warehouse.tables.messages import Message
 
 FIRST_V_S = 20.4
 
@@ -119,14 +119,30 @@ def test_page_drawn_before_earlier_ecg_arrived_cannot_correct_the_wrong_beat(cli
 
 def test_moved_mark_changes_the_intervals_of_that_beat_alone(any_clinic):
     stored = current(any_clinic, labelled_day(any_clinic, enrol(any_clinic)))
-    before = marked_beats(any_clinic.db, stored, stored.analysis.beats, 0, 1)
+    before = marked_beats(any_clinic.db, stored, stored.analysis, 0, 1)
     change(any_clinic, stored, "move_wave", before[3].time_s, before[3].marks_s["t_end"] + 0.06, "t_end")
 
-    after = marked_beats(any_clinic.db, stored, stored.analysis.beats, 0, 1)
+    after = marked_beats(any_clinic.db, stored, stored.analysis, 0, 1)
     assert after[3].moved == ["t_end"]
     assert after[3].intervals_ms["qt_ms"] == before[3].intervals_ms["qt_ms"] + 60
     assert after[3].intervals_ms["qtc_ms"] == pytest.approx(after[3].intervals_ms["qt_ms"] / 0.8**0.5, abs=1)
     assert after[:3] + after[4:] == before[:3] + before[4:]
+
+
+def test_ventricular_beat_is_given_no_p_wave(clinic):
+    stored = change(clinic, labelled_day(clinic, enrol(clinic)), "relabel", 4.0, value="V")
+    marked = marked_beats(clinic.db, stored, stored.analysis, 0, 0)
+    assert [beat.time_s for beat in marked if "pr_ms" not in beat.intervals_ms] == pytest.approx([4.0])
+
+
+def test_correction_that_makes_a_day_urgent_raises_the_alert(clinic):
+    user_in_role(clinic, "clinician", email="dr@example.org")
+    stored = labelled_day(clinic, enrol(clinic))
+    for beat in range(7):
+        after = change(clinic, stored, "delete", 16.0 + 0.8 * beat)
+    with clinic.db.read() as session:
+        assert after.triage == "urgent"
+        assert [message.recipient for message in session.query(Message).filter_by(urgent=True)] == ["dr@example.org"]
 
 
 def test_training_gets_only_the_labels_that_a_person_gave_or_confirmed(any_clinic):
@@ -143,5 +159,5 @@ def test_training_gets_only_the_labels_that_a_person_gave_or_confirmed(any_clini
     assert found.beats.time_s[found.checked] == pytest.approx([8.0, *(46.0 + 0.4 * np.arange(6))], abs=0.01)
     assert set(found.beats.label[found.checked]) == {V}
 
-    correct(clinic, stored.id, stored.revision, "olga", replace(Correction("relabel_family", FIRST_V_S), value="V"))
+    correct(clinic, stored.id, stored.revision, "olga", Correction("relabel_family", FIRST_V_S, value="V"))
     assert next(checked_beats(clinic.db)).checked.sum() == 11
