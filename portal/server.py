@@ -50,7 +50,7 @@ class _BoundedChunks:
 
 
 class _Gateway(wsgi.Gateway_10):
-    def get_environ(self) -> dict[str, Any]:
+    def get_environ(self) -> Any:
         if self.req.chunked_read:
             self.req.rfile.rfile = _BoundedChunks(self.req.rfile.rfile)
         return super().get_environ()

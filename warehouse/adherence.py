@@ -29,8 +29,8 @@ def paused_dates(session: Session, first: date, last: date, **equal: int) -> dic
 
 def owed_dates(session: Session, first: date, last: date, **equal: int) -> dict[int, set[date]]:
     """By patient: the dates on which they were enrolled and not paused."""
-    query = select(Assignment.patient_id, Assignment.since, Assignment.until).filter_by(**equal)
-    query = query.join(Patient).add_columns(Patient.archived_at)
+    query = select(Assignment.patient_id, Assignment.since, Assignment.until, Patient.archived_at)
+    query = query.select_from(Assignment).filter_by(**equal).join(Patient)
     owed, paused = defaultdict(set), paused_dates(session, first, last, **equal)
     for patient_id, since, until, archived_at in session.execute(query.where(Assignment.since <= last)):
         end = min(until - ONE_DAY, last) if until else last

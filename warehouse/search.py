@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from sqlalchemy import ColumnElement, and_, func, or_, select, true
+from sqlalchemy import ColumnElement, SQLColumnExpression, and_, func, or_, select, true
 
 from warehouse.database import Session
 from warehouse.tables.analyses import Review, StoredAnalysis
@@ -63,8 +63,9 @@ class RecordingFilter:
     verdict: str = ""
     """A triage level that a reviewer settled on, UNREVIEWED or SIGNED."""
 
-    def conditions(self) -> list[ColumnElement[bool]]:
-        stored, found = StoredRecording, []
+    def conditions(self) -> list[SQLColumnExpression[bool]]:
+        stored = StoredRecording
+        found: list[SQLColumnExpression[bool]] = []
         if self.words:
             found.append(stored.patient_id.in_(select(Patient.id).where(_matches(self.words))))
         if self.patient_id is not None:

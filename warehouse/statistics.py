@@ -74,8 +74,10 @@ def count_reviews(session: Session, first: date, last: date) -> Reviews:
     is_signed = Review.signed_revision == stored.revision
     query = select(StoredAnalysis.machine_triage, Review.verdict, is_signed, stored.received_at, Review.reviewed_at)
     query = query.select_from(stored).join(StoredAnalysis).join(Review, Review.recording_id == stored.id)
-    query = query.where(stored.date.between(first, last), ~stored.needs_review, Review.reviewed_at.is_not(None))
+    query = query.where(stored.date.between(first, last), ~stored.needs_review)
     for triage, verdict, signed, received_at, reviewed_at in session.connection().execute(query):
+        if reviewed_at is None or verdict is None:
+            continue
         counts.waits_s[triage].append(max((reviewed_at - received_at).total_seconds(), 0))
         counts.verdicts[triage, verdict] += 1
         counts.signed_verdicts[triage, verdict] += bool(signed)

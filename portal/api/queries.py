@@ -67,4 +67,4 @@ def parse(model: type[Parsed], values: dict[str, str] | None = None) -> Parsed:
 
 def next_page(**changes: object) -> str:
     """This request's address with some of its query changed."""
-    return url_for(request.endpoint or "", **{**request.args.to_dict(), **changes, **(request.view_args or {})})  # type: ignore[arg-type]
+    return url_for(request.endpoint or "", **{**request.args.to_dict(), **changes, **(request.view_args or {})})

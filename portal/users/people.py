@@ -17,11 +17,11 @@ from warehouse.database import DatabaseError, Session
 from warehouse.tables.users import APPLICANT, User
 
 
-def patient_choices(session: Session) -> list[tuple[int, str]]:
+def patient_choices(session: Session, *, archived: bool | None = None) -> list[tuple[int, str]]:
     """With what tells namesakes apart, since a wrong choice shows one patient another's ECG."""
     return [
         (patient.id, " · ".join(str(part) for part in (patient.name, patient.number, patient.birth_date) if part))
-        for patient in search.find_patients(session)
+        for patient in search.find_patients(session, archived=archived)
     ]
 
 
