@@ -7,11 +7,10 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from recording.readers import read_recording, sniff
-
 from ftp_ingest.inbox import Inbox, Options
 from recording.errors import UnreadableFileError
 from recording.model import GAP, Lead, Recording
+from recording.readers import read_recording, sniff
 from warehouse import devices, enrolment, recordings
 from warehouse.database import ConflictError, Session
 from warehouse.tables.patients import Device, Patient
@@ -20,6 +19,7 @@ from warehouse.tables.recordings import StoredRecording, Upload
 DAY_FORMATS = ("dayfile", "daily_text")
 LONGEST_DAY_S = 25 * 3600
 FAST_CLOCK = timedelta(hours=1)  # how far a sender's clock may run ahead before its file counts as from the future
+SAME_RATE = 1e-4  # rates measured from time stamps differ a little between two files of one day
 MERGE_TRIES = 10
 
 
@@ -134,6 +134,9 @@ def _store_day(
     for _ in range(MERGE_TRIES):
         with inbox.db.read() as session:
             patient_id = _patient_id(session, upload, part, origin.astimezone(ZoneInfo(timezone)).date())
+            rates = recordings.rates_of_day(session, upload.device_id, origin)
+            fs_hz = next((rate for rate in rates if abs(rate / part.fs_hz - 1) < SAME_RATE), part.fs_hz)
+            part, at_sample = replace(part, fs_hz=fs_hz), round(at_sample * fs_hz / part.fs_hz)
             new = recordings.new_recording("day", part, origin, timezone, patient_id, upload.device_id)
             if patient_id is None and upload.device_id is None:
                 new.day_key = recordings.key_of(upload.id, new.day_key)  # unknown people's days must not merge

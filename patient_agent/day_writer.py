@@ -66,7 +66,7 @@ class DayWriter:
         self.flush()
         with self._minding_the_disk():
             path = self._folder / f"{spool.new_name(self._day, 'symptom')}.nbd"
-            spool.write_finished(path, [self._header, *self._recent])
+            spool.write_finished(path, [dayfile.excerpt(self._header), *self._recent])
 
     def day_is_over(self, now_s: float) -> bool:
         return 0 < self._next_midnight < (now_s - BLOCK_S) * self._signal.fs_hz

@@ -41,6 +41,11 @@ def header(serial: str, midnight_s: int, signal: Format) -> Record:
     return Record(HEADER, data=json.dumps({"serial": serial, "midnight_s": midnight_s, **signal._asdict()}).encode())
 
 
+def excerpt(whole: Record) -> Record:
+    """The header of a file that holds only a stretch of a day which is still to come."""
+    return whole._replace(data=json.dumps({**json.loads(whole.data), "excerpt": True}).encode())
+
+
 def mark(at_sample: int, kind: str, text: str = "") -> Record:
     return Record(MARK, at_sample, data=json.dumps({"kind": kind, "text": text}).encode())
 

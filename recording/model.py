@@ -90,7 +90,7 @@ class Recording:
     patient_number: str | None = None
     """The patient identifier that the file holds, if any."""
     truncated: bool = False
-    """The file ended early, and what was whole has been kept."""
+    """The file ended early and what was whole has been kept, or it is an excerpt of a day that is still to come."""
     warnings: tuple[str, ...] = ()
 
     @classmethod

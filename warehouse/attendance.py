@@ -20,7 +20,7 @@ class DayStatus:
     patient: Patient
     device: Device
     state: str
-    """`received`, `incomplete` (an upload broke off), `missing`, `rejected` or `paused`."""
+    """`received`, `incomplete` (the rest is still to come), `missing`, `rejected` or `paused`."""
     recordings: tuple[StoredRecording, ...] = ()
     """Longest first."""
     rejection: str | None = None

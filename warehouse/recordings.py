@@ -75,6 +75,11 @@ def existing_day(session: Session, day: StoredRecording) -> StoredRecording | No
     return session.scalar(select(StoredRecording).filter_by(day_key=day.day_key))
 
 
+def rates_of_day(session: Session, device_id: int | None, origin: datetime) -> list[float]:
+    query = select(StoredRecording.fs_hz).filter_by(kind="day", device_id=device_id, origin=origin)
+    return list(session.scalars(query.order_by(StoredRecording.id)))
+
+
 def add_signal(
     db: Database,
     stored: StoredRecording,
@@ -93,7 +98,7 @@ def add_signal(
         stored = get_recording(session, stored.id, lock=True)
         apply_merge(session, stored, merge)
         new_marks = _add_marks(stored, signal, at_sample)
-        _note_cut(stored, signal, at_sample)
+        _note_cut(stored, signal, at_sample, bool(merge.packed))
         if merge.packed or new_marks or merge.differing:
             _add_warnings(stored, signal, merge.differing)
         if merge.packed or new_marks:
@@ -125,13 +130,14 @@ def _add_marks(stored: StoredRecording, signal: Recording, at_sample: int) -> bo
     return not offered <= known
 
 
-def _note_cut(stored: StoredRecording, signal: Recording, at_sample: int) -> None:
+def _note_cut(stored: StoredRecording, signal: Recording, at_sample: int, adds_samples: bool) -> None:
     end = at_sample + signal.length
-    if stored.cut_at_sample is not None and at_sample <= stored.cut_at_sample <= end:
+    if signal.truncated:
+        if adds_samples and end >= stored.end_sample:
+            stored.cut_at_sample = end
+    elif stored.cut_at_sample is not None and at_sample <= stored.cut_at_sample <= end:
         stored.cut_at_sample = None
         stored.warnings = []  # the complete file speaks for itself
-    if signal.truncated and end >= stored.end_sample:
-        stored.cut_at_sample = end
 
 
 def _add_warnings(stored: StoredRecording, signal: Recording, differing: int) -> None:

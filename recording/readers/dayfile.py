@@ -95,6 +95,7 @@ def _read(path: Path) -> Recording:
         highpass_hz=float(about["highpass_hz"]) or None,
         marks=tuple(_mark(note, (note.first - first) / fs_hz) for note in notes),
         serial=str(about["serial"]),
+        truncated=bool(about.get("excerpt")),
     )
 
 

@@ -4,7 +4,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from hw.synthetic import synthetic_ecg
 from jobs.intake import load_upload
+from nightbeat.replay import record_days
 from nightbeat.status import day_status
 from recording.errors import NightbeatError
 from tests.clinics import enrol
@@ -121,3 +123,23 @@ def test_devices_calibration_turns_counts_into_millivolts(clinic):
         device.mv_per_count, device.baseline = 0.005, 512
     load(clinic, ada, daily_rows(np.full(500, 712)).replace(b".000\n", b"\n"))
     assert signal(clinic).millivolts() == pytest.approx(1.0)
+
+
+@pytest.mark.parametrize("stretch_first", [True, False])
+def test_symptom_stretch_alone_leaves_the_day_incomplete(clinic, tmp_path, stretch_first):
+    ada, worn = enrol(clinic, "Ada"), synthetic_ecg("sinus", 30)
+    stretch, *_, day = record_days(worn, tmp_path, "NB0001", clinic.zone, datetime(2026, 3, 1, 8), presses_s=(10,))
+    if stretch_first:
+        load(clinic, ada, stretch.read_bytes())
+        assert states(clinic)[0][1] == "incomplete"
+    load(clinic, ada, day.read_bytes())
+    load(clinic, ada, stretch.read_bytes())
+    assert states(clinic) == [("Ada", "received", worn.length)]
+
+
+def test_cut_and_whole_file_merge_when_the_rate_is_no_whole_number(clinic):
+    ada, start = enrol(clinic, "Ada"), datetime(2026, 3, 1, 23)
+    for rows in (9001, 15_000):
+        load(clinic, ada, daily_rows(MV[:rows], start, fs_hz=251.37))
+    assert states(clinic) == [("Ada", "received", 15_000)]
+    assert np.array_equal(signal(clinic).counts()[0], MICROVOLTS)

@@ -94,8 +94,8 @@ def test_clinician_takes_a_call_rides_out_a_cut_link_and_signs_what_was_sent(cli
     end_finished_calls(clinic)
     analyze_recording(clinic, call().recording_id)
     page.get_by_role("link", name="Review the recording").click()
-    page.get_by_label("Interpretation", exact=True).fill("Sinus rhythm, no ST change.")
-    page.get_by_role("button", name="Sign").first.click()
+    page.get_by_role("textbox", name="Interpretation").fill("Sinus rhythm, no ST change.")
+    page.locator("#sign-off").get_by_role("button", name="Sign").first.click()
     wait_until(
         lambda: "no ST change" in pages_of(page.request.get(f"/recordings/{call().recording_id}/report.pdf").body())[0]
     )

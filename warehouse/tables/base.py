@@ -33,6 +33,10 @@ Code = Annotated[str, mapped_column(String(64))]
 Prose = Annotated[str, mapped_column(Text().with_variant(mysql.LONGTEXT(), *MYSQL))]
 
 
+NO_REUSED_IDS = {"sqlite_autoincrement": True}
+"""For rows that can be erased while the audit log and links still name them."""
+
+
 class Base(DeclarativeBase):
     """`str` holds 255 characters. Keep `bytes` under 7 MB: PyMySQL doubles them, and a packet holds 16 MiB."""
 

@@ -7,11 +7,12 @@ from typing import Any
 from sqlalchemy import ForeignKey, String, event
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from warehouse.tables.base import Base, Code, Id, Prose
+from warehouse.tables.base import NO_REUSED_IDS, Base, Code, Id, Prose
 
 
 class Patient(Base):
     __tablename__ = "patients"
+    __table_args__ = NO_REUSED_IDS
 
     id: Mapped[Id]
     name: Mapped[str]

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from warehouse.tables.base import Base, Big, Code, Id, Leased, Prose
+from warehouse.tables.base import NO_REUSED_IDS, Base, Big, Code, Id, Leased, Prose
 from warehouse.tables.patients import Device, Patient
 
 
@@ -53,6 +53,7 @@ class StoredRecording(Leased, Base):
         Index(None, "patient_id", "date"),
         Index(None, "needs_review", "date"),
         Index(None, "analysis_due", "priority"),
+        NO_REUSED_IDS,
     )
 
     kind: Mapped[Code]
@@ -74,7 +75,7 @@ class StoredRecording(Leased, Base):
     samples: Mapped[Big] = mapped_column(default=0)
     """Of one lead, gaps left out."""
     cut_at_sample: Mapped[Big | None]
-    """Where an upload broke off, until another one goes past it."""
+    """Where an upload broke off or an excerpt ended, until a whole file covers that moment."""
     marks: Mapped[list[Any]] = mapped_column(default=list)
     """[seconds from the origin, kind, text]."""
     warnings: Mapped[list[Any]] = mapped_column(default=list)
