@@ -7,7 +7,7 @@ from portal import forms
 from portal.access import EDITORS, allow
 from portal.context import audit, current_clinic, load_recording
 from portal.upload import blueprint
-from portal.upload.choices import patient_choices
+from portal.users.people import patient_choices
 from recording.errors import NightbeatError
 from warehouse import recordings
 from warehouse.file_names import file_names
@@ -23,7 +23,7 @@ def inbox() -> str:
             "upload/inbox.html",
             waiting=waiting[: forms.PAGE_ROWS],
             names=file_names(session, [stored.id for stored in waiting]),
-            patients=patient_choices(session),
+            patients=patient_choices(session, archived=False),
             page=page,
             has_more=len(waiting) > forms.PAGE_ROWS,
         )

@@ -13,8 +13,8 @@ from portal.access import EDITORS, PATIENT, allow
 from portal.context import audit, current_clinic, load_patient, visitor
 from portal.errors import sentence, showing_errors
 from portal.upload import blueprint, staging
-from portal.upload.choices import patient_choices
 from portal.upload.picture import SHOWN_LEADS, SHOWN_S, preview_picture
+from portal.users.people import patient_choices
 from recording.errors import NightbeatError, RateNeededError, UnreadableFileError
 from recording.leads import standard_name
 from recording.model import Recording
@@ -125,7 +125,7 @@ def _save(path: Path, name: str, options: Options, patient: Patient | None) -> R
 
 def _preview(token: str, path: Path, name: str, recording: Recording | None, patient: Patient | None) -> str:
     with current_clinic().db.read() as session:
-        patients = None if visitor.role == PATIENT else patient_choices(session)
+        patients = None if visitor.role == PATIENT else patient_choices(session, archived=False)
     return render_template(
         "upload/preview.html",
         token=token,

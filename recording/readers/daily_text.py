@@ -14,7 +14,7 @@ from recording.readers import stamps
 from recording.readers.channels import NO_UNIT
 from recording.readers.encoding import SLOW_BYTES, SMALL_BYTES, decode_line, halves, line_blocks
 from recording.readers.request import Request
-from recording.readers.signatures import DAILY_ROW
+from recording.readers.signatures import DAILY_ROW, LONGEST_DAILY_ROW
 from recording.readers.spool import Floats, Spool, Values
 
 MOST_BAD_SHARE = 0.25
@@ -146,7 +146,7 @@ def _runs(rows: _Rows, request: Request) -> stamps.Runs:
 
 
 def _parse(line: str) -> tuple[str, float, float] | None:
-    if row := DAILY_ROW.fullmatch(line):
+    if len(line) < LONGEST_DAILY_ROW and (row := DAILY_ROW.fullmatch(line)):
         serial, day, hours, minutes, seconds, value = row.groups()
         with suppress(ValueError):
             clock_s = int(hours) * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))

@@ -43,8 +43,9 @@ def _recording(dataset: Any, request: Request) -> Recording:
     )
     held = min(len(group.WaveformData) // dtype.itemsize // width, int(group.NumberOfWaveformSamples))
     samples = np.frombuffer(group.WaveformData, dtype, held * width).reshape(held, width).T.astype(np.int32)
-    if padding := group.get("WaveformPaddingValue"):
-        samples[samples == np.frombuffer(padding, dtype, 1)[0]] = GAP
+    padding = np.frombuffer(group.get("WaveformPaddingValue") or bytes(4), dtype, 1)[0]
+    if padding:  # some writers declare 0, which is also an ordinary sample
+        samples[samples == padding] = GAP
     leads, units = [_lead(channel) for channel in definitions], [_unit(channel) for channel in definitions]
     names = [lead.name for lead in leads]
     chosen = channels.choose(names, request.lead, [bool(unit) or not any(units) for unit in units])

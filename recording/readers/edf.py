@@ -22,7 +22,7 @@ MOST_MARKS = 1000
 READ_BYTES = 1 << 24
 
 _WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
-_ANNOTATION = re.compile(rb"([+-]\d{1,9}\.?\d{0,12})(?:\x15[\d.]*)?\x14([^\0]*)\0")
+_ANNOTATION = re.compile(rb"([+-]\d{1,9}\.?\d{0,12})(?:\x15[\d.]*)?\x14([^\0]{0,2000})\0")
 
 
 @dataclass(frozen=True)
@@ -141,8 +141,8 @@ def _annotations(records: _Records, notes: list[int], every_onset: bool) -> tupl
     """When the first record starts, or each of them, and what was noted."""
     onsets_s: list[float] = []
     marks: list[Mark] = []
-    for first in range(0, records.count if notes else 0, 4096):
-        rows = np.hstack(records.read(first, min(first + 4096, records.count), notes))
+    for first in range(0, records.count if notes else 0, step := max(READ_BYTES // records.edges[-1], 1)):
+        rows = np.hstack(records.read(first, min(first + step, records.count), notes))
         if every_onset or not first:
             stamps = (_ANNOTATION.match(row.tobytes() + b"\0") for row in rows[: None if every_onset else 1])
             onsets_s += [float(stamp[1]) for stamp in stamps if stamp]

@@ -5,9 +5,11 @@ import re
 from recording.errors import UnreadableFileError
 from recording.readers.encoding import decode_head
 
+LONGEST_DAILY_ROW = 200
 _NEXT = r'"? *[,;\t] *"?'
 DAILY_ROW = re.compile(
-    rf' *"?([^\s,;"\0]{{1,64}}){_NEXT}(\d{{7,8}}){_NEXT}([01]?\d|2[0-3]):([0-5]\d):([0-5]\d(?:[.,]\d+)?){_NEXT}'
+    rf' *"?([^\s,;"\0][^\t,;"\0]{{0,63}}?){_NEXT}(\d{{7,8}}){_NEXT}'
+    rf"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d(?:[.,]\d+)?){_NEXT}"
     r'([-+−]?\d*[.,]?\d+(?:[eE][-+]?\d+)?|[nN]a[nN]|)"?[\s,;]*'
 )
 
@@ -45,13 +47,13 @@ def _text_format(text: str) -> str:
     if not text:
         raise UnreadableFileError("the file is empty")
     lines = [line for line in text.split("\n", 400)[:400] if line.strip()]
-    if any(DAILY_ROW.fullmatch(line) for line in lines if len(line) < 200):
+    if any(DAILY_ROW.fullmatch(line) for line in lines if len(line) < LONGEST_DAILY_ROW):
         return "daily_text"
     if len(re.findall(r"[\x00-\x08\x0e-\x1a\ufffd]", text[:8192])) > max(len(text[:8192]) / 20, 4):
         raise UnreadableFileError("the file is in no known ECG format (of a WFDB record, give the .hea file or a zip)")
     if re.match(r"<[?!A-Za-z]", text):
         return "xml"
-    if re.match(r'\{\s*"|\[\s*([\[{]|(-?[\d.]+([eE][-+]?\d+)?|null|NaN)\s*,)', text):
+    if re.match(r'((```|//).*\n)*\{\s*"|\[\s*([\[{]|(-?[\d.]+([eE][-+]?\d+)?|null|NaN)\s*,)', text):
         return "json"
     described = [" ".join(line[:300].split()) for line in lines if not line.lstrip().startswith("#")]
     return "wfdb" if _WFDB.match("\n".join(described[:2])) else "text"

@@ -45,27 +45,31 @@ def find_runs(stamps: Spool) -> Runs:
     first, start_s, last_s = _breaks(stamps, pace)
     rows = np.diff(first, append=stamps.length)
     kept = ~_strays(rows, start_s, last_s)
-    even = float((last_s - start_s).sum()), int((rows - 1).sum())
-    span_s, steps = even if pace.regular else _averaged_spans(stamps, first, rows)
+    span_s, steps = float((last_s - start_s).sum()), int((rows - 1).sum())
     if span_s <= 0:
         raise RateNeededError("the time stamps give no sampling rate")
+    if not pace.regular and (period_s := _averaged_period_s(stamps, first, rows)) > 0:
+        late_ends = abs(steps * period_s - span_s) <= 1.5 * pace.blur_s * len(first)  # else the rate itself wanders
+        span_s = steps * period_s if late_ends else span_s
     fs_hz = steps / span_s
     if abs(round(fs_hz) * span_s - steps) <= fs_hz * pace.blur_s * np.sqrt(len(first)) and round(fs_hz):
         fs_hz = round(fs_hz)
-    warnings = () if pace.regular else ("The time stamps are uneven; the samples were taken to be evenly spaced.",)
+    warnings: tuple[str, ...] = (
+        () if pace.regular else ("The time stamps are uneven; the samples were taken to be evenly spaced.",)
+    )
     warnings += () if kept.all() else (f"Rows skipped for an impossible time: {rows[~kept].sum()}.",)
     return Runs(first[kept], rows[kept], start_s[kept], float(f"{fs_hz:.9g}"), warnings)
 
 
-def _averaged_spans(stamps: Spool, first: Integers, rows: Integers) -> tuple[float, int]:
-    """Seconds and steps between the ends of the longest runs, each end a mean of stamps, since one may be late."""
+def _averaged_period_s(stamps: Spool, first: Integers, rows: Integers) -> float:
+    """From the ends of the longest runs, each end a mean of stamps, since a single one may be late."""
     span_s, steps = 0.0, 0
     for run in np.argsort(rows)[-100:]:
         start, stop = int(first[run]), int(first[run] + rows[run])
         width = min(max((stop - start) // 10, 1), 2000)
         span_s += float((stamps.read(stop - width, stop) - stamps.read(start, start + width)).mean())
         steps += stop - start - width
-    return span_s, steps
+    return span_s / steps
 
 
 def _pace(times_s: Floats) -> _Pace:
@@ -109,7 +113,7 @@ def _breaks(stamps: Spool, pace: _Pace) -> tuple[Integers, Floats, Floats]:
         if sum(map(len, first)) + len(at) > MOST_RUNS:
             raise UnreadableFileError(f"the time stamps jump more often than the limit of {MOST_RUNS:,} times")
         if not pace.regular:
-            at = at[[abs(steps[i]) > CATCH_UP_S or _lasts(stamps, row + i + 1, pace) for i in at]]
+            at = at[[abs(steps[i]) > CATCH_UP_S or _lasts(stamps, row + i + 1, pace) for i in at.tolist()]]
         first.append(row + at + 1)
         start_s.append(times[at + 1])
         last_s.append(times[at])

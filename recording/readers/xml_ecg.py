@@ -24,7 +24,7 @@ class _Builder(TreeBuilder):
 
     depth = elements = 0
 
-    def start(self, tag: str, attributes: dict[str, str]) -> Element:  # type: ignore[override]
+    def start(self, tag: str, attributes: dict[str, str]) -> Element:
         self.depth, self.elements = self.depth + 1, self.elements + 1
         if self.depth > MOST_DEPTH:
             raise UnreadableFileError(f"the XML is nested deeper than the limit of {MOST_DEPTH}")

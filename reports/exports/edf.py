@@ -110,7 +110,7 @@ def _header(
 ) -> bytes:
     start = recording.start or datetime(1985, 1, 1)
     day = f"{start.day:02d}-{_MONTHS[start.month - 1]}-{start.year}" if recording.start else "X"
-    signals = [
+    signals: list[tuple[object, ...]] = [
         (
             ascii_text(lead.name) or "ECG",
             GAP_NOTE,

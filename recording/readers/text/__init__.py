@@ -33,6 +33,9 @@ def read(path: Path, request: Request) -> Recording:
     roles = assign_roles(layout, heading, request.lead)
     if roles.timing is None or roles.timing.unit_s is None:
         rate_of(heading.fs_hz, request)  # ask before reading a long file, not after
+    if len(layout.columns) == 1 and _starts_torn(layout.columns[0].sample):
+        layout = replace(layout, heading=lines[: len(layout.heading) + 1])
+        roles = replace(roles, warnings=(*roles.warnings, "The first line is torn, and was skipped."))
     rows = Rows(path, layout, [*roles.leads, *roles.lead_off, *([roles.timing.column] if roles.timing else [])])
     values, times = _gather(rows, roles)
     start, warnings = _start(layout, heading, roles.timing)
@@ -44,6 +47,11 @@ def read(path: Path, request: Request) -> Recording:
     else:
         recording = from_values(values, leads, rate_of(heading.fs_hz, request), request)
     return replace(recording, start=start, truncated=rows.truncated, warnings=warnings + recording.warnings)
+
+
+def _starts_torn(values: Floats) -> bool:
+    """A capture that began in the middle of a number: its first value has lost a digit."""
+    return len(values) > 50 and 0 <= values[0] < 100 and bool(values[1:50].min() >= max(100, 3 * values[0]))
 
 
 def _read_long_lines(path: Path, heading: Heading, request: Request) -> Recording:

@@ -1,6 +1,7 @@
 """Inferring from a table's first lines how it is written: its separator, its heading and what each column holds."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -118,30 +119,32 @@ def _first_row(lines: list[str], separator: str, shape: tuple[str, ...]) -> int:
 
 
 def _titles(heading: list[str], separator: str, shape: tuple[str, ...]) -> tuple[list[str], list[str]]:
-    """Names and units from the last one or two heading lines that have a cell a column."""
+    """Names and units from the last one or two heading lines that have a word a column."""
     width = len(shape) - (shape[-1] == "missing")
-    titles = []
-    for line in [line.lstrip("#% ") for line in heading if line.strip(" \t,;")][-3:]:
-        ways = [separator, "\t", ",", ";"] if separator != ONE_COLUMN else [","]
-        splits = [cells.split(line.rstrip(" \t,;") if len(shape) > width else line, way) for way in ways]
-        splits.append(re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?", line[:4000]) if separator == " " else [])
-        row = next((row for row in splits if len(row) in (width, len(shape))), None)
-        if row and "text" in map(cells.kind_of, row) and (width > 1 or _could_be_name(line)):
-            titles.append([*row, ""][: len(shape)])
-    if len(titles) > 1 and any(re.fullmatch(r"[(\[]?([mµμun]?V|m?s|sec)[)\]]?", cell) for cell in titles[-1]):
-        return titles[-2], [cell.strip("()[]") for cell in titles[-1]]
-    names = titles[-1] if titles else [""] * len(shape)
-    parts = [
-        (found[1] or found[3] or "", found[2] or found[4] or "")
-        if (found := _UNIT.fullmatch(name[:200]))
-        else (name, "")
-        for name in names
-    ]
-    return [name for name, _ in parts], [unit for _, unit in parts]
+    lines = [unicodedata.normalize("NFKC", line).lstrip("#% ") for line in heading if line.strip(" \t,;")]
+    titles = [[*row, ""] for line in lines[-3:] if (row := _title_row(line, separator, width))] or [[""] * len(shape)]
+    has_units = len(titles) > 1 and any(re.fullmatch(r"[(\[]?([mμun]?V|m?s|sec)[)\]]?", cell) for cell in titles[-1])
+    names, units = [], []
+    for title, below in zip(titles[-2 if has_units else -1], titles[-1], strict=True):
+        found = _UNIT.fullmatch(title[:200])
+        names.append(found[1] or found[3] or "" if found else title)
+        units.append(found[2] or found[4] or "" if found else below.strip("()[]") if has_units else "")
+    return names, units
+
+
+def _title_row(line: str, separator: str, width: int) -> list[str] | None:
+    line = line.rstrip(" \t,;")
+    if width == 1:
+        return [line.strip(" '\"")] if _could_be_name(line) else None
+    splits = [cells.split(line, way) for way in (separator, "\t", ",", ";")]
+    splits.append(re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?", line) if separator == " " else [])
+    row = next((row for row in splits if len(row) == width), [])
+    kinds = set(map(cells.kind_of, row))
+    return row if "text" in kinds and "number" not in kinds else None
 
 
 def _could_be_name(line: str) -> bool:
-    return len(line) < 32 and any(map(str.isalpha, line)) and not re.search(r"[:=!]|\.\.|\d\d", line)
+    return len(line) < 32 and any(map(str.isalpha, line)) and not re.search(r"[:=!,;\t]|\.\.|\d\d", line)
 
 
 def _column(index: int, name: str, unit: str, kind: str, texts: list[str]) -> Column:

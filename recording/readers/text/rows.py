@@ -102,7 +102,7 @@ class Rows:
             return values
         self.bad += 1
         self.first_bad = self.first_bad or f"at line {self._line}: {line[:50]!r}"
-        return None if re.search(r"[^\W\d]{3}", line) and np.isnan(values).all() else values
+        return None if re.search(r"[^\W\d]{3}|^\D*$", line) and np.isnan(values).all() else values
 
     def _lead_off(self, row: list[str]) -> list[float]:
         """A line that has `!` in place of all its values, after its time stamp if any."""
