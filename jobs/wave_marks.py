@@ -69,7 +69,7 @@ def marked_beats(db: Database, stored: StoredRecording, analysis: Analysis, lead
         return []
     waves = find_waves(mv, fs_hz, samples[near])
     marked = []
-    for place, index in enumerate(near):
+    for place, index in enumerate(near.tolist()):
         time_s = float(beats.time_s[index])
         if start_s <= time_s < end_s:
             names = [name for name in MARKS if not name.startswith("p_")] if _lacks_p(analysis, index) else MARKS

@@ -8,8 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
-from flask import abort, send_file
-from werkzeug import Response
+from flask import Response, abort, send_file
 
 from classifier.result import Beats
 from portal.access import EVERYONE, allow
