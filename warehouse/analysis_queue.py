@@ -2,12 +2,12 @@
 
 from datetime import date, datetime
 
-from sqlalchemy import func, select, update
+from sqlalchemy import exists, func, select, update
 
 from warehouse import leases
 from warehouse.database import Session
 from warehouse.recordings import get_recording
-from warehouse.tables.analyses import StoredModel
+from warehouse.tables.analyses import Review, StoredModel
 from warehouse.tables.recordings import StoredRecording
 from warehouse.tables.schedule import SharedSettings
 
@@ -31,11 +31,12 @@ def claim_recording(session: Session, recording_id: int, now: datetime, seconds:
 
 
 def queue_again(session: Session, first: date, last: date, device_id: int | None = None) -> int:
-    """Behind the night's work. Recordings whose signal is gone keep the analysis that they have."""
+    """Behind the night's work. Recordings that are signed, or whose signal is gone, keep their analysis."""
     statement = update(StoredRecording).where(
         StoredRecording.date.between(first, last),
         StoredRecording.signal_removed_at.is_(None),
         ~_DUE,
+        ~exists().where(Review.recording_id == StoredRecording.id, Review.signed_revision == StoredRecording.revision),
     )
     if device_id is not None:
         statement = statement.filter_by(device_id=device_id)

@@ -32,7 +32,7 @@ def reanalyze(
     last: Annotated[date | None, typer.Option("--to", parser=iso_date, metavar="DATE", help="Default: today.")] = None,
     serial: Annotated[str | None, typer.Option("--device", metavar="SERIAL", help="Default: every device.")] = None,
 ) -> None:
-    """Queue stored days to be analysed again, behind new ones. Corrections and verdicts stay."""
+    """Queue unsigned days to be analysed again, behind new ones. Corrections and verdicts stay."""
     from jobs.models import analyze_again
     from nightbeat.enrolling import ACTOR
     from nightbeat.home import open_clinic
