@@ -13,6 +13,7 @@ CLASSES = 4
 """N, S, V and F. Q is for paced beats."""
 VOTES = {"network": 0.8, "naive_bayes": 0.1, "pca": 0.1}
 """The two simple classifiers tip a close call, and lower the confidence where they disagree."""
+KEENNESS = np.array([1.0, 2.0, 0.8, 0.6])  # for each class: higher finds more of its beats, and more false ones
 
 
 @dataclass(frozen=True)
@@ -77,4 +78,4 @@ def combine(votes: dict[str, Floats]) -> Floats:
 
 
 def decide(probabilities: Floats) -> NDArray[np.uint8]:
-    return probabilities.argmax(axis=1).astype(np.uint8)
+    return (probabilities * KEENNESS).argmax(axis=1).astype(np.uint8)

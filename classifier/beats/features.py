@@ -182,6 +182,7 @@ def describe(portraits: Portraits, belief: Floats) -> tuple[Floats, Floats]:
         *(neighbours(belief[:, label], 2, 2)[:, [0, 1, 3, 4]] for label in (1, 2)),
         running_mean(belief[:, 1:3], np.ones_like(normal), 12),
         _against_window(portraits, belief, own[:, _P_SHAPE]),
+        _conduction(portraits, normal),
     )
     return features, np.clip(table(qrs - usual_qrs, t_wave - usual_t) / size[:, None], -2, 2)
 
@@ -203,6 +204,21 @@ def _against_window(portraits: Portraits, belief: Floats, local_p: Floats) -> Fl
     by_stretch = table(*(np.bincount(stretch, column) / count for column in pooled))
     first = np.searchsorted(stretch, stretch)
     return table(own, by_stretch[stretch], belief[first, 1:3])
+
+
+def _conduction(portraits: Portraits, normal: Floats) -> Floats:
+    """Whether a P wave leads the beat and its family, even where a changed QRS has moved their common timing."""
+    p_wave = portraits.waves[3]
+    usual = normal @ p_wave / (normal.sum() + TINY)
+    moved = unit(np.stack([np.roll(usual, lag) for lag in range(-8, 5, 2)]))
+    shared = family_means(portraits.families.member, table(p_wave, dot(p_wave, p_wave)))
+    mean, power = shared[:, :-1], shared[:, -1]
+    return table(
+        (unit(p_wave) @ moved.T).max(axis=1),
+        (unit(mean) @ moved.T).max(axis=1),
+        norm(mean) / np.sqrt(power + TINY),
+        log_ratio(norm(mean), float(np.linalg.norm(usual)), 2),
+    )
 
 
 def _local(values: Floats, weights: Floats) -> Floats:

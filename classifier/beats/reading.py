@@ -77,7 +77,7 @@ def merged_beats(readings: list[Reading], best: Indices) -> Beats:
     for number, reading in enumerate(readings):
         mine = running_sum((best == number).astype(np.float32), 1)[reading.at // CELL] > 0
         classes, paced = _consult(readings, reading.at[mine])
-        confidence = (classes.max(axis=1) * reading.sureness[mine]).astype(np.float32)
+        confidence = (classes[np.arange(len(classes)), decide(classes)] * reading.sureness[mine]).astype(np.float32)
         label = np.where(paced, Q, decide(classes)).astype(np.uint8)
         parts.append(Beats(reading.at[mine] / FS_HZ, label, confidence, reading.family[mine].astype(np.int16), paced))
     beats = parts[0]

@@ -21,14 +21,14 @@ from classifier.training.lessons import Lesson, Material, lessons
 from classifier.training.networks import average, fit_network
 from recording.errors import NightbeatError
 
-LESSONS = 3500
-SYNTHETIC_SHARE = 0.55
+LESSONS = 3000
+SYNTHETIC_SHARE = 0.5
 WORST_SNR_DB = 6.0
 NORMAL_KEPT = 0.4  # of the normal beats: fewer finds more ectopic beats, and more false ones
-MEMBERS = (1, 3)  # networks averaged in each round
+MEMBERS = (1, 2)  # networks averaged in each round
 HIDDEN = (48, 24)
 DECAY = 0.1
-EPOCHS = 6
+EPOCHS = 5
 COMPONENTS = 12
 EXAMPLES = (160, 64, 128, 16)
 

@@ -72,6 +72,13 @@ def disturb(mv: Floats, time_s: Floats, noise: Noise, worst_snr_db: float, rng: 
     return padded_trace(resample(mv.astype(np.float32), FS_HZ, fs_hz), fs_hz)
 
 
+def change_posture(leads: Floats, fs_hz: float, rng: Generator) -> Floats:
+    """One lead that turns towards another now and then, so that normal beats change shape and stay normal."""
+    angle = _steps(leads.shape[1], 60 * fs_hz / FS_HZ, np.array([0, 0, *rng.uniform(-1.6, 1.6, 2)]), rng)
+    first, second = leads - np.median(leads[:, ::16], axis=1, keepdims=True)
+    return first * np.cos(angle) + second * np.sin(angle)
+
+
 def padded_trace(mv: Floats, fs_hz: float) -> Trace:
     """As the pipeline sees a whole recording: with MARGIN_S of nothing at each end."""
     return clean_trace(np.pad(mv, round(MARGIN_S * fs_hz), constant_values=np.nan), fs_hz)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from classifier.beats.arrays import Flags, Floats, Indices, resample
 from classifier.beats.trace import FS_HZ, MARGIN_S, Trace
 from classifier.result import N, Q
-from classifier.training.disturb import Noise, disturb, noise_rms, padded_trace
+from classifier.training.disturb import Noise, change_posture, disturb, noise_rms, padded_trace
 from classifier.training.examples import Example
 from classifier.training.synthetic import Donors, Heart, synthetic_patient, ventricular_beats
 
@@ -103,7 +103,9 @@ def _real_lesson(example: Example, noise: Noise, seconds: float, snr_db: float, 
     first = int(max(middle_s - seconds * rng.uniform(0.2, 0.8), 0) * recording.fs_hz)
     leads = recording.window(first, first + int(seconds * recording.fs_hz)).millivolts()
     mv = leads[0 if rng.random() < 0.3 else rng.integers(len(leads))]
-    if rng.random() < 0.3:
+    if len(leads) > 1 and rng.random() < 0.3:
+        mv = change_posture(leads[rng.permutation(len(leads))[:2]], recording.fs_hz, rng)
+    elif rng.random() < 0.3:
         mv = mv + np.float32(rng.normal(0, 0.6)) * leads[rng.integers(len(leads))]
     stretch = float(np.exp(rng.normal(0, 0.1)))
     mv = resample(mv, recording.fs_hz, FS_HZ * stretch)

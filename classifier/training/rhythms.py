@@ -140,8 +140,11 @@ def escape_rhythm(script: Script, until_s: float) -> None:
 
 def bundle_branch_block(script: Script, until_s: float) -> None:
     """Sinus beats that are conducted another way for a while."""
+    later_s = script.rng.uniform(0, 0.06)  # a wide complex peaks later after its P wave
     while script.now_s < until_s:
         script.sinus(1, ventricular=3)
+        script.beats[-1] = (script.now_s + later_s, N, 3)
+    script.sinus(int(script.rng.integers(20, 150)))
 
 
 def exercise(script: Script, until_s: float) -> None:
@@ -155,14 +158,14 @@ def exercise(script: Script, until_s: float) -> None:
 
 
 RHYTHM_SHARES = {
-    sinus_rhythm: 0.11,
+    sinus_rhythm: 0.09,
     atrial_ectopy: 0.29,
     ventricular_ectopy: 0.26,
     atrial_fibrillation: 0.12,
     dropped_beats: 0.08,
     complete_block: 0.02,
-    escape_rhythm: 0.05,
-    bundle_branch_block: 0.02,
+    escape_rhythm: 0.03,
+    bundle_branch_block: 0.06,
     exercise: 0.05,
 }
 

@@ -150,7 +150,7 @@ def _shapes(usual: Floats, donors: Donors, rng: Generator) -> Floats:
         else _ectopic_shape(donors, rng)
         for _ in range(2)
     ]
-    return np.stack([usual, *ectopic, _conducted_shape(donors, rng.uniform(1, 1.6), rng)])
+    return np.stack([usual, *ectopic, _conducted_shape(donors, rng.uniform(1, 2.1), rng)])
 
 
 def _add_complexes(mv: Floats, script: Script, heart: Heart, view: Floats, donors: Donors, rng: Generator) -> None:

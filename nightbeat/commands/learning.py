@@ -25,9 +25,11 @@ def _progress(text: str) -> None:
 
 @app.command()
 def train(
+    context: typer.Context,
     out: Annotated[Path | None, typer.Option(help="The model file to write. [default: nightbeat-model.npz]")] = None,
     data: Data = DEFAULT_DATA,
     examples: Annotated[Path | None, typer.Option(help="The clinic's own examples, in a folder a class.")] = None,
+    confirmed: Annotated[bool, typer.Option("--confirmed", help="Learn the beats confirmed in the portal.")] = False,
     fs: Annotated[float | None, typer.Option(help="The rate of examples that state none, in Hz.")] = None,
     shipped: Annotated[bool, typer.Option("--shipped", help="Rebuild the files inside the package.")] = False,
     effort: Effort = 1.0,
@@ -39,16 +41,22 @@ def train(
     from classifier.training.own_examples import folder_examples
     from classifier.training.train import adapt_model, build_model, rebuild_shipped
 
-    if shipped and (out or examples):
-        raise NightbeatError("--shipped learns from the public databases alone, and takes no --out or --examples")
+    if shipped and (out or examples or confirmed):
+        raise NightbeatError("--shipped learns from the public databases alone, and takes no --out or examples")
     data, out = database_folder(data), out or Path("nightbeat-model.npz")
     if out.is_dir() or not out.parent.is_dir():
         raise NightbeatError(f"cannot write the model to {out}; name a file in a folder that exists")
     own = folder_examples(examples, load_model(), fs) if examples else []
+    if confirmed:
+        from jobs.models import confirmed_examples
+        from nightbeat.home import open_clinic
+
+        own += confirmed_examples(open_clinic(context.obj))
     if shipped:
         model = rebuild_shipped(data, effort, _progress)
     else:
-        model = adapt_model(data, own, None, _progress, effort) if own else build_model(data, effort, _progress)
+        adapt = examples or confirmed
+        model = adapt_model(data, own, None, _progress, effort) if adapt else build_model(data, effort, _progress)
         out.write_bytes(model.to_bytes())
     print(f"Model {model.version} written to {'the package' if shipped else out}", flush=True)
     for line in held_out_lines(data, own, model, effort, _progress):
