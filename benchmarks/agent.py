@@ -1,7 +1,4 @@
-"""A day through the simulator and the agent: CPU, upload size, timekeeping and the single file's memory (Linux).
-
-python -m benchmarks.agent [ECG_FOLDER]
-"""
+"""A day through the simulator and the agent: CPU, upload size, timekeeping and the single file's memory (Linux)."""
 
 import subprocess
 import sys
@@ -10,29 +7,20 @@ import time
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import numpy as np
-import wfdb
-from scipy.signal import resample_poly
-
+from benchmarks.clinics import new_clinic, peak_memory_mb
+from benchmarks.stitching import data_folder, stitched_day
 from hw.simulator import Faults
 from nightbeat.replay import record_days
 from patient_agent import spool
 from patient_agent.bundle import build_agent
-from recording.model import ArraySource, Lead, Recording
+from recording.model import Recording
 from recording.readers.dayfile import read_dayfile
-from tests.clinics import enrol, temporary_clinic
+from tests.clinics import enrol
 from tests.real_parts import wait_until
 from tests.uploading import ftp_server
 from tests.wearing import START, config_text
 
 FAULTS = Faults(loss=0.05, corruption=0.01, drift=0.005)
-
-
-def stitched_day(folder: Path) -> Recording:
-    """At the recorder's rate and gain."""
-    records = [wfdb.rdrecord(path.with_suffix("")).p_signal[:, 0] for path in sorted(folder.glob("*.hea"))]
-    counts = np.rint(resample_poly(np.hstack(records), 25, 36) * 205).astype(np.int16)
-    return Recording(ArraySource(np.resize(counts, (1, 86400 * 250))), 250.0, (Lead("ECG", 1 / 205),))
 
 
 def measure_day(day: Recording, folder: Path) -> None:
@@ -52,27 +40,22 @@ def measure_memory(folder: Path) -> None:
     """While it repairs the day as after a power cut, uploads it and serves its page."""
     (path,) = spool.waiting(folder)
     path.rename(path.with_suffix(".open"))
-    for clinic in temporary_clinic(folder / "clinic"):
+    with new_clinic() as clinic:
         config = config_text(clinic, enrol(clinic), serial_port=str(folder / "none"), page_port=0)
         (folder / "agent.pyz").write_bytes(build_agent(config))
         command = [sys.executable, "-S", str(folder / "agent.pyz"), "run", "--folder", str(folder)]
         with ftp_server(clinic), subprocess.Popen(command) as agent:
             try:
                 wait_until(lambda: spool.last_sent_s(folder))
-                peak_kb = int(Path(f"/proc/{agent.pid}/status").read_text().split("VmHWM:")[1].split()[0])
+                peak_mb = peak_memory_mb(agent.pid)
             finally:
                 agent.terminate()
-        print(
-            f"single file: {(folder / 'agent.pyz').stat().st_size / 1e3:.0f} kB; peak memory: {peak_kb / 1024:.0f} MB"
-        )
+        print(f"single file: {(folder / 'agent.pyz').stat().st_size / 1e3:.0f} kB; peak memory: {peak_mb:.0f} MB")
 
 
 def main() -> None:
-    records = Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/ecg") / "mitdb"
-    if not any(records.glob("*.hea")):
-        sys.exit(f"no MIT-BIH records in {records}")
     with tempfile.TemporaryDirectory() as folder:
-        measure_day(stitched_day(records), Path(folder))
+        measure_day(stitched_day(data_folder()), Path(folder))
         measure_memory(Path(folder))
 
 

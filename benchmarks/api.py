@@ -6,21 +6,18 @@ and the posted ECGs are synthetic, with ST elevation.
 
 import json
 import os
-import subprocess
-import tempfile
 import time
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 from datetime import timedelta
 from http.client import HTTPConnection
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.review_pages import log_in, stitched_day
+from benchmarks.clinics import logged_in_cookie, new_clinic, served
+from benchmarks.stitching import data_folder, stitched_day
 from jobs.clinic import Clinic
 from tests.browsing import bearer, user_in_role
-from tests.clinics import NIGHTBEAT, enrol, store_day, temporary_clinic
-from tests.real_parts import wait_until
+from tests.clinics import enrol, store_day
 from tests.twelve_leads import twelve_lead_recording
 from warehouse import analysis_queue
 from warehouse.tables.messages import Message
@@ -34,12 +31,6 @@ def ask(clinic: Clinic, path: str, headers: dict[str, str], body: bytes | None =
         answer = connection.getresponse()
         assert answer.status in (200, 201), answer.read()
         return answer.read()
-
-
-def is_up(clinic: Clinic) -> bool:
-    with suppress(ConnectionError):
-        return bool(ask(clinic, "/login", {}))
-    return False
 
 
 def keep_backlog(clinic: Clinic) -> None:
@@ -66,7 +57,7 @@ def post_one(clinic: Clinic, number: int, token: dict[str, str], cookie: dict[st
 
 
 def measure(clinic: Clinic) -> None:
-    token, cookie, times_s = bearer(clinic, "operator"), log_in(clinic), []
+    token, cookie, times_s = bearer(clinic, "operator"), {"Cookie": logged_in_cookie(clinic)}, []
     for number in range(POSTS + 1):
         keep_backlog(clinic)
         times_s.append(post_one(clinic, number, token, cookie))
@@ -80,18 +71,15 @@ def measure(clinic: Clinic) -> None:
 
 
 def main() -> None:
-    day = stitched_day(Path(os.environ.get("NIGHTBEAT_DATA", "../shared")), 0)
-    with tempfile.TemporaryDirectory() as folder, contextmanager(temporary_clinic)(Path(folder, "clinic")) as clinic:
+    day = stitched_day(data_folder())
+    with new_clinic() as clinic:
         user_in_role(clinic, "clinician", email="duty@example.org")
         for number in range(BACKLOG_DAYS):
             patient = enrol(clinic, f"Patient {number}", f"NB{number}", clinic.today() - timedelta(days=1))
             store_day(clinic, patient, day, clinic.today() - timedelta(days=1), at_s=0)
-        with subprocess.Popen([*NIGHTBEAT, "--home", str(clinic.home), "serve"], stdout=subprocess.DEVNULL) as server:
-            try:
-                wait_until(lambda: is_up(clinic))
-                measure(clinic)
-            finally:
-                server.terminate()
+        with served(clinic):
+            ask(clinic, "/login", {})  # the port opens before the portal answers
+            measure(clinic)
 
 
 if __name__ == "__main__":

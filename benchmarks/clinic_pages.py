@@ -1,18 +1,15 @@
 """How fast the clinic's pages answer, in the MariaDB clinic of benchmarks.review_pages: 1,000 patients, a year each."""
 
 import os
-import tempfile
 import time
-from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 from sqlalchemy import insert, literal, select, text
 
-from benchmarks.review_pages import fill, log_in
+from benchmarks.clinics import browser_headers, mysql_clinic
+from benchmarks.review_pages import fill
 from jobs.clinic import Clinic
 from portal.app import create_app
-from tests.clinics import temporary_clinic, temporary_mysql
 from warehouse.tables.analyses import StoredAnalysis
 from warehouse.tables.recordings import StoredRecording
 
@@ -51,7 +48,7 @@ def add_machine_findings(clinic: Clinic, analysed: list[int]) -> None:
 
 
 def measure(clinic: Clinic) -> None:
-    client, headers = create_app(clinic).test_client(use_cookies=False), log_in(clinic)
+    client, headers = create_app(clinic).test_client(use_cookies=False), browser_headers(clinic)
     for path in PATHS:
         times_ms = []
         for _ in range(REQUESTS):
@@ -63,12 +60,8 @@ def measure(clinic: Clinic) -> None:
 
 
 def main() -> None:
-    with (
-        contextmanager(temporary_mysql)() as url,
-        tempfile.TemporaryDirectory() as home,
-        contextmanager(temporary_clinic)(Path(home), database=url) as clinic,
-    ):
-        add_machine_findings(clinic, fill(clinic, Path(os.environ.get("NIGHTBEAT_DATA", "../shared"))))
+    with mysql_clinic() as clinic:
+        add_machine_findings(clinic, fill(clinic))
         measure(clinic)
 
 

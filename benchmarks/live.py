@@ -16,14 +16,11 @@ from http.client import HTTPSConnection
 
 import numpy as np
 
-from benchmarks.night import mysql_clinic, served
+from benchmarks.clinics import logged_in_cookie, mysql_clinic, served
 from benchmarks.stitching import data_folder
-from jobs import logins
 from nightbeat.home import read_settings_file, write_settings_file
 from nightbeat.live_simulation import replay_call
-from portal.app import create_app
 from recording.readers import read_recording
-from tests.browsing import user_in_role
 from tests.clinics import enrol, with_settings
 from tests.real_parts import wait_until
 from tests.wearing import config_text
@@ -43,12 +40,6 @@ def browser(clinic, cookie):
         return answer.read()
 
     return closing(connection), get
-
-
-def logged_in_cookie(clinic):
-    app = create_app(clinic)
-    session = {"login": logins.start_login(clinic, user_in_role(clinic, "clinician"))}
-    return f"{app.config['SESSION_COOKIE_NAME']}={app.session_interface.get_signing_serializer(app).dumps(session)}"
 
 
 def watch(clinic, cookie, enrolled, signal, seconds):

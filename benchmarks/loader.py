@@ -8,7 +8,7 @@ from statistics import median
 import pymysql
 from sqlalchemy import make_url
 
-from benchmarks.night import mysql_clinic, stored_mb
+from benchmarks.clinics import mysql_clinic, stored_mb
 from benchmarks.stitching import data_folder, stitched_day
 from jobs.intake import load_upload
 from nightbeat.replay import record_days

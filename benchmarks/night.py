@@ -5,48 +5,31 @@ It makes databases of its own on the server that NIGHTBEAT_TEST_MYSQL names, and
 
 import argparse
 import resource
-import subprocess
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from threading import Barrier
 from zoneinfo import ZoneInfo
 
 import psutil
-from sqlalchemy import func, select, text
+from sqlalchemy import func, select
 
+from benchmarks.clinics import mysql_clinic, peak_memory_mb, served, stored_mb
 from benchmarks.stitching import data_folder, stitched_day
 from jobs.analysis import analyze_recording
 from jobs.intake import load_upload
 from nightbeat.replay import record_days
 from recording import dayfile
-from tests.clinics import NIGHTBEAT, enrol, temporary_clinic, temporary_mysql
-from tests.real_parts import is_listening, wait_until
+from tests.clinics import enrol
 from tests.uploading import daily_rows, drop_off, logged_in, send
 from tests.wearing import START
 from warehouse import analysis_queue, uploads
 from warehouse.tables.recordings import StoredRecording
 
 UPLOADING_AT_ONCE = 8
-
-
-@contextmanager
-def mysql_clinic():
-    with tempfile.TemporaryDirectory() as folder, contextmanager(temporary_mysql)() as url:
-        yield from temporary_clinic(Path(folder) / "clinic", database=url)
-
-
-@contextmanager
-def served(clinic):
-    with subprocess.Popen([*NIGHTBEAT, "--home", clinic.home, "serve"], stderr=subprocess.DEVNULL) as server:
-        try:
-            wait_until(lambda: is_listening(clinic.settings.portal.port))
-            yield psutil.Process(server.pid)
-        finally:
-            server.terminate()
 
 
 def day_of_any_device():
@@ -69,14 +52,6 @@ def cpu_s(process):
 
 def database_server():
     return next(process for process in psutil.process_iter(["name"]) if process.info["name"] in ("mariadbd", "mysqld"))
-
-
-def stored_mb(clinic, *tables):
-    with clinic.db.read() as session:
-        for table in tables:
-            session.execute(text(f"ANALYZE TABLE {table}"))
-        status = session.execute(text("SHOW TABLE STATUS"))
-        return sum(row.Data_length + row.Index_length for row in status if row.Name in tables) / 1e6
 
 
 def stages(day_of):
@@ -111,9 +86,7 @@ def night(day_of, patients):
         def owed():
             for process in (server, *server.children()):
                 with suppress(psutil.Error, OSError, IndexError):
-                    peaks_mb[process.pid] = (
-                        int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
-                    )
+                    peaks_mb[process.pid] = peak_memory_mb(process.pid)
             with clinic.db.read() as session:
                 return uploads.count_waiting(session) + analysis_queue.count_due(session)
 

@@ -1,38 +1,23 @@
-"""How long a day's report and an escalation take, on 24 hours stitched from MIT-BIH records.
-
-python -m benchmarks.report [ECG_FOLDER]
-"""
+"""How long a day's report and an escalation take, on 24 hours stitched from MIT-BIH records."""
 
 import sys
-import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
 from statistics import median
 
-import numpy as np
-import wfdb
-
+from benchmarks.clinics import new_clinic
+from benchmarks.stitching import data_folder, stitched_two_lead_day
 from jobs.analysis import analyze_recording
 from jobs.clinic import Clinic
 from jobs.messages.cases import load_case
 from jobs.messages.printing import report_bytes
 from recording.model import Mark, Recording
 from reports.content import load_report
-from tests.clinics import enrol, store_day, temporary_clinic
+from tests.clinics import enrol, store_day
 
-FS_HZ = 360
+MARKS = tuple(Mark(hour * 3600.0) for hour in (3, 9, 15, 21))
 TARGET_S = 3.0
-
-
-def stitched_day(folder: Path) -> Recording:
-    records = [
-        wfdb.rdrecord(path.with_suffix("")).p_signal.T.astype(np.float32) for path in sorted(folder.glob("*.hea"))
-    ]
-    mv = np.hstack(records)
-    marks = tuple(Mark(hour * 3600.0) for hour in (3, 9, 15, 21))
-    day = np.vstack([np.resize(lead, 86400 * FS_HZ) for lead in mv])
-    return Recording.from_millivolts(day, FS_HZ, ("MLII", "V1"), marks=marks)
 
 
 def timed(work: Callable[[], object]) -> tuple[float, float]:
@@ -58,12 +43,8 @@ def measure(clinic: Clinic, day: Recording) -> None:
 
 
 def main() -> None:
-    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/ecg") / "mitdb"
-    if not any(folder.glob("*.hea")):
-        sys.exit(f"no MIT-BIH records in {folder}")
-    with tempfile.TemporaryDirectory() as home:
-        for clinic in temporary_clinic(Path(home) / "clinic"):
-            measure(clinic, stitched_day(folder))
+    with new_clinic() as clinic:
+        measure(clinic, replace(stitched_two_lead_day(data_folder()), marks=MARKS))
 
 
 if __name__ == "__main__":

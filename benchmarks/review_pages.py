@@ -6,48 +6,35 @@ real ECG (MIT-BIH records stitched to 24 h, under NIGHTBEAT_DATA); the others ar
 
 import os
 import random
-import tempfile
 import time
 from collections.abc import Callable
-from contextlib import closing, contextmanager
+from contextlib import closing
 from datetime import date, datetime, timedelta
 from http.client import HTTPConnection
-from pathlib import Path
 
 import numpy as np
-import wfdb
-from scipy.signal import resample_poly
 from sqlalchemy import Insert, case, func, insert, literal, select, text
 
-from jobs import logins
+from benchmarks.clinics import browser_headers, mysql_clinic
+from benchmarks.stitching import DAY_S, data_folder, stitched_day
 from jobs.clinic import Clinic
-from portal.app import create_app
 from portal.server import PortalServer
-from recording.model import Recording
-from tests.browsing import user_in_role
-from tests.clinics import analyzed_day, enrol, temporary_clinic, temporary_mysql
+from tests.clinics import analyzed_day, enrol
 from warehouse.tables.analyses import Review
 from warehouse.tables.patients import Assignment
 from warehouse.tables.recordings import StoredRecording
 
 PATIENTS, DAYS, UNREVIEWED_DAYS, SILENT_EVERY = 1000, 365, 3, 25
-WHOLE_DAYS, DAY_S, REQUESTS = 2, 86_400, 40
+WHOLE_DAYS, REQUESTS = 2, 40
 SPANS = {"30 s": (30, 3000), "3 min": (180, 3000), "15 min": (900, 15_000), "1 h": (3600, 2000), "24 h": (DAY_S, 2000)}
 """Seconds and columns, as the viewer asks for them. Full disclosure is the 15 minutes."""
 
 
-def stitched_day(folder: Path, seed: int) -> Recording:
-    names = sorted(path.with_suffix("") for path in (folder / "ecg/mitdb").glob("*.hea"))
-    halves = [wfdb.rdrecord(str(name), channels=[0], sampto=648_000).p_signal[:, 0] for name in names[seed::WHOLE_DAYS]]
-    halves = [resample_poly(half - np.median(half), 25, 36).astype(np.float32) for half in halves]
-    return Recording.from_millivolts(np.resize(np.concatenate(halves), DAY_S * 250), 250, ("II",))
-
-
-def fill(clinic: Clinic, folder: Path) -> list[int]:
+def fill(clinic: Clinic) -> list[int]:
     """Returns the recordings that have a signal."""
-    last = clinic.due_date()
+    last, signal = clinic.due_date(), stitched_day(data_folder())
     people = [enrol(clinic, f"Patient {n}", f"NB{n:05}", last - timedelta(DAYS)) for n in range(PATIENTS)]
-    whole = [analyzed_day(clinic, people[n], stitched_day(folder, n), day=last, at_s=0) for n in range(WHOLE_DAYS)]
+    whole = [analyzed_day(clinic, people[n], signal, day=last, at_s=0) for n in range(WHOLE_DAYS)]
     with clinic.db.write() as session:
         for back in reversed(range(DAYS)):
             session.execute(copies_for_everyone(whole[0].id, last - timedelta(back), back))
@@ -79,14 +66,6 @@ def copies_for_everyone(model_id: int, day: date, days_back: int) -> Insert:
     return insert(table).from_select(list(values), rows)
 
 
-def log_in(clinic: Clinic) -> dict[str, str]:
-    app = create_app(clinic)
-    client, name = app.test_client(), app.config["SESSION_COOKIE_NAME"]
-    with client.session_transaction() as session:
-        session["login"] = logins.start_login(clinic, user_in_role(clinic, "clinician"))
-    return {"Cookie": f"{name}={client.get_cookie(name).value}", "Accept-Encoding": "gzip"}
-
-
 def cases(whole: list[int]) -> dict[str, tuple[int, Callable[[], str]]]:
     """The target in milliseconds, and a maker of addresses."""
 
@@ -111,7 +90,7 @@ def cases(whole: list[int]) -> dict[str, tuple[int, Callable[[], str]]]:
 
 
 def measure(clinic: Clinic, whole: list[int]) -> None:
-    headers = log_in(clinic)
+    headers = browser_headers(clinic)
     print(f"{'':20} {'median':>7} {'95th':>7} {'target':>7} {'CPU 95th':>9}   ms; the CPU is the portal's alone")
     for name, (target_ms, address) in cases(whole).items():
         times = []
@@ -129,23 +108,14 @@ def measure(clinic: Clinic, whole: list[int]) -> None:
 
 def main() -> None:
     random.seed(0)
-    folder = Path(os.environ.get("NIGHTBEAT_DATA", Path(__file__).parents[2] / "shared"))
-    databases = temporary_mysql()
-    url = next(databases)
-    try:
-        with (
-            tempfile.TemporaryDirectory() as home,
-            contextmanager(temporary_clinic)(Path(home), database=url) as clinic,
-        ):
-            whole = fill(clinic, folder)
-            server = PortalServer(clinic)
-            server.start()
-            try:
-                measure(clinic, whole)
-            finally:
-                server.stop()
-    finally:
-        next(databases, None)  # which drops it
+    with mysql_clinic() as clinic:
+        whole = fill(clinic)
+        server = PortalServer(clinic)
+        server.start()
+        try:
+            measure(clinic, whole)
+        finally:
+            server.stop()
 
 
 if __name__ == "__main__":

@@ -10,20 +10,28 @@ from scipy.signal import resample_poly
 from recording.model import ArraySource, Lead, Recording
 from recording.readers import read_recording
 
-COUNTS_PER_MV = 205
+COUNTS_PER_MV, DAY_S, MITDB_HZ = 205, 86_400, 360
 
 
 def data_folder() -> Path:
     return Path(os.environ.get("NIGHTBEAT_DATA", "../shared"))
 
 
-def stitched_day(data: Path) -> Recording:
-    """The first leads of the MIT-BIH records end to end, repeated to 24 h, at the recorder's rate and gain."""
+def _records_mv(data: Path) -> list[np.ndarray]:
     headers = sorted((data / "ecg" / "mitdb").glob("*.hea"))
     if not headers:
         sys.exit(f"there are no MIT-BIH records under {data}; set NIGHTBEAT_DATA")
-    leads = [read_recording(header).millivolts()[0] for header in headers]
-    counts = np.rint(resample_poly(np.hstack([mv - np.median(mv) for mv in leads]), 25, 36) * COUNTS_PER_MV)
-    return Recording(
-        ArraySource(np.resize(counts.astype(np.int16), (1, 86400 * 250))), 250.0, (Lead("II", 1 / COUNTS_PER_MV),)
-    )
+    return [read_recording(header).millivolts() for header in headers]
+
+
+def stitched_day(data: Path) -> Recording:
+    """The first leads of the MIT-BIH records end to end, repeated to 24 h, at the recorder's rate and gain."""
+    mv = np.hstack([record[0] - np.median(record[0]) for record in _records_mv(data)])
+    counts = np.rint(resample_poly(mv, 250, MITDB_HZ) * COUNTS_PER_MV).astype(np.int16)
+    return Recording(ArraySource(np.resize(counts, (1, DAY_S * 250))), 250.0, (Lead("II", 1 / COUNTS_PER_MV),))
+
+
+def stitched_two_lead_day(data: Path) -> Recording:
+    """The same with both leads, at the records' own rate."""
+    day = np.vstack([np.resize(lead, DAY_S * MITDB_HZ) for lead in np.hstack(_records_mv(data))])
+    return Recording.from_millivolts(day, MITDB_HZ, ("MLII", "V1"))
