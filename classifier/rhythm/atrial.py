@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from classifier.beats.arrays import dot, norm, table, unit
+from classifier.beats.arrays import centred, dot, norm, table, unit
 from classifier.result import S
 from classifier.rhythm.blocks import FS_HZ, Block
 from classifier.rhythm.cells import CELL_S, FAR, NEAR
@@ -15,6 +16,7 @@ QRS_HALF = 20  # samples on each side of a beat in which its QRS is looked for
 QRS_SLOPE = 0.12  # of the steepest, under which the QRS has ended; lower runs on into P, higher cuts slurred onsets
 P_SAMPLES, CLOSE_SAMPLES = 36, 22  # before the QRS: room for a long PR, and what stays clear of T at fast rates
 TEMPLATE_REACH = 2  # cells on each side
+AGREEMENT_COLUMNS, FLUTTER_COLUMNS = 27, 12  # the first features, with the noise beside them, and the last
 FLUTTER_LAGS = slice(10, 20)  # at half of FS_HZ: 375 to 200 waves a minute
 
 
@@ -42,6 +44,8 @@ class Atria:
     """Of the local average QRS, from peak to peak."""
     mismatch: Floats
     """How far the QRS and its surroundings lie from that average, against its size."""
+    noise: Floats
+    """The part of that which no change of level, gain or timing explains."""
     segment: Floats
     """The samples before the QRS."""
     p_wave: Floats
@@ -66,10 +70,16 @@ def look_at_atria(block: Block) -> Atria:
         before + after,
         np.ptp(average, axis=1)[cell] + 1e-6,
         norm(shapes - average[cell]) / norm(average)[cell],
+        _unexplained(centred(shapes), centred(average), cell),
         segment,
         p_wave,
         _mean_of_others(block, p_wave, conducted),
     )
+
+
+def _unexplained(shapes: Floats, average: Floats, cell: NDArray[np.intp]) -> Floats:
+    along = (dot(shapes, unit(one)[cell]) for one in (average, np.gradient(average, axis=1)))
+    return np.sqrt(np.maximum(dot(shapes, shapes) - sum(part * part for part in along), 0)) / norm(average)[cell]
 
 
 def _qrs_edges(average: Floats) -> tuple[Floats, Floats]:

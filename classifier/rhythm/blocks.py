@@ -1,6 +1,6 @@
 """A recording as overlapping blocks of cleaned signal, each with its beats, so that memory stays bounded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from classifier.rhythm import spans
 from classifier.rhythm.cells import CELL_S, Cells
 from classifier.rhythm.spans import Floats, Mask
 from classifier.rhythm.timeline import Timeline
+from recording.leads import standard_name
 from recording.model import Recording
 
 FS_HZ = 125.0
@@ -68,6 +69,18 @@ def read_blocks(recording: Recording, labelled: Labelled) -> Iterator[Block]:
             (own_start_s - start_s, own_start_s - start_s + BLOCK_S),
         )
         yield Block(start_s, own_s, _best_trace(mv, recording.fs_hz, lead), timeline, lead, mv, recording.fs_hz)
+
+
+def atrial_views(block: Block, names: Sequence[str]) -> list[Block]:
+    """The block in leads II and V1, where it has them: the lead with the best QRS often shows the P wave poorly."""
+    standard = [standard_name(name) for name in names]
+    leads = (standard.index(name) for name in ("II", "V1") if name in standard)
+    views = (
+        replace(block, trace=clean(block.mv[lead], block.fs_hz), lead=np.full_like(block.lead, lead))
+        for lead in leads
+        if (block.lead != lead).any() and np.isfinite(block.mv[lead]).all()
+    )
+    return [view for view in views if view.trace.any()]
 
 
 def _lead_at(labelled: Labelled, time_s: Floats) -> NDArray[np.uint8]:

@@ -12,7 +12,7 @@ from classifier.rhythm.atrial import P_BASIS, P_SAMPLES, Atria, smooth_basis
 from classifier.rhythm.blocks import FS_HZ, Block
 from classifier.rhythm.spans import Floats, Mask
 
-SHORTEST_PP_S, LONGEST_PP_S = 0.42, 1.5
+SHORTEST_PP_S, LONGEST_PP_S = 0.48, 1.5
 MOST_BLOCKED = 12
 P_HALF = 10  # samples on each side of a P wave's middle
 SMALLEST_P = 0.02  # of the QRS's height

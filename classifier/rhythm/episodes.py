@@ -17,6 +17,7 @@ VT_BEATS = 3
 SVT_BEATS = 4  # three early beats are counted as a run, but are too common to send a day to review
 SUSTAINED_VT_BREAK_S = 2.0  # a capture beat or a missed beat does not end a VT
 LONG_VT_BEATS = 6  # only runs this long are joined across a break, so that salvos never add up to a sustained VT
+SHORT_VT_CONFIDENCE = 0.7  # of the beats of a shorter run; doubtful ones are mostly artefacts
 RATE_BREAK_S = 6.0  # a slow or fast spell survives this long a return across the limit
 PATTERN_CYCLES = 3
 JUNCTIONAL_S = 10.0
@@ -101,7 +102,8 @@ def _ventricular_tachycardia(timeline: Timeline, trusted: Mask) -> list[Episode]
     ventricular[1:-1] |= (label[1:-1] == FUSION) & ventricular[:-2] & ventricular[2:]
     long = spans.merge(_fast_runs(timeline, ventricular, LONG_VT_BEATS), bridge_s=SUSTAINED_VT_BREAK_S)
     found = spans.merge(spans.subtract(long, timeline.beatless), _fast_runs(timeline, ventricular, VT_BEATS))
-    return [episode for episode in describe("vt", found, timeline) if episode.beats >= VT_BEATS]
+    runs = (episode for episode in describe("vt", found, timeline) if episode.beats >= VT_BEATS)
+    return [run for run in runs if run.beats >= LONG_VT_BEATS or run.confidence >= SHORT_VT_CONFIDENCE]
 
 
 def _pauses(timeline: Timeline, limits: Limits) -> list[Episode]:

@@ -43,7 +43,7 @@ def escape_rhythms(block: Block, atria: Atria) -> tuple[Floats, Spans]:
         middle = np.arange(first, stop)[max((stop - first) // 2 - 7, 0) :][:14]
         if _p_waves_march(block, atria, middle):
             dissociated.append(span_s)
-        elif atria.conducted[middle].mean() > 0.8 and np.median(atria.mismatch[middle]) < CLEAN:
+        elif atria.conducted[middle].mean() > 0.8 and np.median(atria.noise[middle]) < CLEAN:
             narrow.append(span_s)
             groups.append(middle)
     confidence = _junctional_confidence(waves_of(average_beats(block, groups), block.fs_hz), block.fs_hz)

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from classifier.beats.arrays import norm
 from classifier.limits import History, Limits
 from classifier.measurements import LeadMeasurements, Measurements
 from classifier.result import Analysis, Episode, Labelled, N, S
 from classifier.rhythm import spans
 from classifier.rhythm.atrial import look_at_atria
-from classifier.rhythm.blocks import Block, read_blocks
+from classifier.rhythm.blocks import Block, atrial_views, read_blocks
 from classifier.rhythm.dropped_beats import blocked_p_waves
 from classifier.rhythm.escape import escape_rhythms
 from classifier.rhythm.evidence import Evidence
@@ -18,8 +19,8 @@ from classifier.rhythm.network import Parameters, choose_parameters
 from classifier.rhythm.spans import Floats, Spans
 from classifier.rhythm.summary import Observed, summarize
 from classifier.rhythm.supraventricular import cell_probabilities, find_af_and_flutter, find_svt
-from classifier.rhythm.timeline import Timeline
-from classifier.rhythm.trust import noisy_spans
+from classifier.rhythm.timeline import STRIP_S, Timeline
+from classifier.rhythm.trust import noisy_spans, overloads
 from classifier.rhythm.ventricular import apply_waveform, look_at_waveform
 from classifier.twelve_lead import measure, without_p_wave
 from recording.model import Recording
@@ -34,6 +35,7 @@ class _Survey:
 
     probability: Floats
     noisy: Spans
+    overloads: Spans
     blocked_p_s: Floats
     sampled_beats: Floats
     junctional: Floats
@@ -78,24 +80,31 @@ def gather_evidence(recording: Recording, labelled: Labelled, parameters: Parame
     hops, surveys = [], []
     for block in read_blocks(recording, labelled):
         hops.append(look_at_waveform(block, parameters, calibrated=recording.calibrated))
-        surveys.append(_survey(block, parameters))
+        views = atrial_views(block, recording.lead_names) if recording.duration_s <= STRIP_S else []
+        surveys.append(_survey(block, views, parameters))
     if not surveys:
         return labelled, Evidence()
     survey = _Survey(*map(np.concatenate, zip(*(vars(one).values() for one in surveys), strict=True)))
-    labelled, vf, vt = apply_waveform(labelled, hops)
+    blind = (Episode("unreadable", start_s, end_s, detail="saturation") for start_s, end_s in survey.overloads.tolist())
+    labelled, vf, vt = apply_waveform(replace(labelled, unreadable=(*labelled.unreadable, *blind)), hops)
     labelled = _with_beatless_edges(labelled, vf[:, :2], recording.duration_s)
     evidence = _weigh(survey, vf, vt, recording)
     return _with_svt(labelled, survey, evidence, recording.duration_s), evidence
 
 
-def _survey(block: Block, parameters: Parameters) -> _Survey:
+def _survey(block: Block, views: list[Block], parameters: Parameters) -> _Survey:
+    """Other leads have a vote on the atrial rhythm if their beats are clean."""
     atria = look_at_atria(block)
+    others = [(view, look_at_atria(view)) for view in views]
+    looks = [(block, atria), *(look for look in others if not len(noisy_spans(*look)))]
+    probability = np.mean([cell_probabilities(*look, parameters) for look in looks], axis=0)
     return _Survey(
-        cell_probabilities(block, atria, parameters)[block.owns(block.cells.middle_s)],
+        probability[block.owns(block.cells.middle_s)],
         noisy_spans(block, atria),
+        overloads(block, atria),
         blocked_p_waves(block, atria),
         sample_beats(block, atria),
-        *escape_rhythms(block, atria),
+        *escape_rhythms(*max(looks, key=lambda look: norm(look[1].p_wave).sum())),
     )
 
 

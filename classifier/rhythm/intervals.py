@@ -45,7 +45,7 @@ def measure_intervals(samples: Floats, fs_hz: float) -> Floats:
 
 def _cleanest(beats: NDArray[np.intp], atria: Atria) -> NDArray[np.intp]:
     count = min(AVERAGED_BEATS, len(beats))
-    return beats[np.convolve(atria.mismatch[beats], np.ones(count), "valid").argmin() :][:count]
+    return beats[np.convolve(atria.noise[beats], np.ones(count), "valid").argmin() :][:count]
 
 
 def average_beats(block: Block, groups: list[NDArray[np.intp]]) -> Floats:

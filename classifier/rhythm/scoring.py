@@ -1,7 +1,7 @@
 """Rhythm accuracy, end to end from one lead, with each patient scored by networks that never saw them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -105,18 +105,23 @@ def _urgent(summary: Summary) -> Spans:
 
 
 def score_cinc(trial: Trial) -> Iterator[Score]:
-    yield _f1("Rhythm on cinc2017", trial, strip_cases(trial.data, "cinc2017"), ("af",))
+    yield _f1("Rhythm on cinc2017", _strip_results(trial, "cinc2017"), ("af",))
 
 
 def score_chapman(trial: Trial) -> Iterator[Score]:
-    cases = [case for case in strip_cases(trial.data, "chapman") if case.is_main_lead]
-    yield _f1("Rhythm on chapman", trial, (c for c in cases if len(c.during(*CHAPMAN_RHYTHMS))), CHAPMAN_RHYTHMS)
-    with_flutter = (case for case in cases if len(case.during(*CHAPMAN_RHYTHMS, "flutter")))
-    yield _f1("Rhythm on chapman, flutter included", trial, with_flutter, ("af", "flutter", "svt"))
+    results = _strip_results(trial, "chapman")
+    yield _f1("Rhythm on chapman", [r for r in results if r[1] in CHAPMAN_RHYTHMS], CHAPMAN_RHYTHMS)
+    with_flutter = [r for r in results if r[1] in (*CHAPMAN_RHYTHMS, "flutter")]
+    yield _f1("Rhythm on chapman, flutter included", with_flutter, ("af", "flutter", "svt"))
 
 
-def _f1(name: str, trial: Trial, cases: Iterable[Case], rhythms: Sequence[str]) -> Score:
-    results = [(case.name, next(iter(case.truth)), trial.summary(case).rhythm) for case in cases]
+def _strip_results(trial: Trial, database: str) -> list[tuple[str, str, str]]:
+    """Each strip's name, true rhythm and found rhythm."""
+    cases = (case for case in strip_cases(trial.data, database) if case.is_main_lead)
+    return [(case.name, next(iter(case.truth)), trial.summary(case).rhythm) for case in cases]
+
+
+def _f1(name: str, results: list[tuple[str, str, str]], rhythms: Sequence[str]) -> Score:
     true, said = Counter(r[1] for r in results), Counter(r[2] for r in results)
     right = Counter(truth for _, truth, found in results if truth == found)
     figures = {f"F1 {rhythm}": 2 * right[rhythm] / max(true[rhythm] + said[rhythm], 1) for rhythm in rhythms}

@@ -7,7 +7,7 @@ import numpy as np
 from classifier.beats.arrays import table
 from classifier.result import S
 from classifier.rhythm import spans
-from classifier.rhythm.atrial import Atria, atrial_features
+from classifier.rhythm.atrial import AGREEMENT_COLUMNS, FLUTTER_COLUMNS, Atria, atrial_features
 from classifier.rhythm.blocks import Block
 from classifier.rhythm.cells import CELL_S, NEAR
 from classifier.rhythm.irregularity import FEATURES, irregularity_features
@@ -17,6 +17,8 @@ from classifier.rhythm.timeline import STRIP_S, Timeline
 
 ATRIAL_CLASSES = ("other", "af", "flutter", "svt")
 OTHER, AF, FLUTTER, SVT = range(4)
+PLAIN_COLUMNS = (*range(8), *range(2 + FEATURES, 2 + FEATURES + AGREEMENT_COLUMNS), *range(-FLUTTER_COLUMNS, 0))
+"""Of `with_interval_odds`: the odds, rate, steadiness, P wave agreement and flutter waves."""
 LONGEST_RR_S = 3.0
 JUDGED_INTERVALS = 4  # the fewest nearby from which a cell is judged
 LIKELY = 0.5

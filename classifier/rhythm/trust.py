@@ -2,22 +2,47 @@
 
 import numpy as np
 
+from classifier.result import Beats, S, V
 from classifier.rhythm import spans
 from classifier.rhythm.atrial import Atria
 from classifier.rhythm.blocks import Block
 from classifier.rhythm.cells import CELL_S, NEAR
 from classifier.rhythm.spans import Floats, Spans
 
-NOISY = 0.3
+NOISY = 0.3  # lower holds back more true runs, higher lets noise start more false ones
+SILENCE_S = 2.5
+CONVINCING_BEATS, CONVINCING = 8, 0.8  # a run of ectopic beats this long and this sure is believed in any noise
 
 
 def noise_level(block: Block, atria: Atria) -> Floats:
     """In each cell: how far the conducted beats nearby stray from their average, which ectopy does not change."""
     return block.cells.means(
-        np.minimum(atria.mismatch, 1)[atria.conducted, None], block.cells.of_beat[atria.conducted], NEAR
+        np.minimum(atria.noise, 1)[atria.conducted, None], block.cells.of_beat[atria.conducted], NEAR
     )[0][:, 0]
 
 
 def noisy_spans(block: Block, atria: Atria) -> Spans:
     noisy = (noise_level(block, atria) > NOISY) & block.owns(block.cells.middle_s)
-    return spans.runs(noisy) * CELL_S + block.start_s
+    return spans.subtract(spans.runs(noisy) * CELL_S, _convincing_runs(block.timeline.beats)) + block.start_s
+
+
+def overloads(block: Block, atria: Atria) -> Spans:
+    """Silences that open with a step as tall as the QRS: the amplifier was thrown off its range, and showed nothing."""
+    timeline, found = block.timeline, []
+    for index in np.flatnonzero(timeline.whole & (timeline.rr_s > SILENCE_S) & block.owns(timeline.middle_s)):
+        start_s, end_s = timeline.beats.time_s[index : index + 2]
+        at = np.rint((start_s + np.array([-0.3, 0.7])) * block.fs_hz).astype(np.intp).clip(0)
+        before, after = block.mv[block.lead[block.cells.of_beat[index]], at]
+        if abs(after - before) > atria.height[index]:
+            found.append((start_s + 0.2, end_s - 0.2))
+    return spans.merge(found) + block.start_s
+
+
+def _convincing_runs(beats: Beats) -> Spans:
+    found = [
+        (beats.time_s[first] - 0.1, beats.time_s[stop - 1] + 0.1)
+        for label in (S, V)
+        for first, stop in spans.runs(beats.label == label).tolist()
+        if stop - first >= CONVINCING_BEATS and beats.confidence[first:stop].mean() > CONVINCING
+    ]
+    return spans.merge(found)
