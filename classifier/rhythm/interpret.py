@@ -21,7 +21,7 @@ from classifier.rhythm.summary import Observed, summarize
 from classifier.rhythm.supraventricular import cell_probabilities, find_af_and_flutter, find_svt
 from classifier.rhythm.timeline import STRIP_S, Timeline
 from classifier.rhythm.trust import noisy_spans, overloads
-from classifier.rhythm.ventricular import apply_waveform, look_at_waveform
+from classifier.rhythm.ventricular import apply_waveform, doubt_ventricular_strip, look_at_waveform
 from classifier.twelve_lead import measure, without_p_wave
 from recording.model import Recording
 
@@ -80,7 +80,11 @@ def gather_evidence(recording: Recording, labelled: Labelled, parameters: Parame
     hops, surveys = [], []
     for block in read_blocks(recording, labelled):
         hops.append(look_at_waveform(block, parameters, calibrated=recording.calibrated))
-        views = atrial_views(block, recording.lead_names) if recording.duration_s <= STRIP_S else []
+        views = []
+        if recording.duration_s <= STRIP_S:
+            labelled = replace(labelled, beats=doubt_ventricular_strip(block.timeline.beats, hops[0]))
+            block = replace(block, timeline=replace(block.timeline, beats=labelled.beats))
+            views = atrial_views(block, recording.lead_names)
         surveys.append(_survey(block, views, parameters))
     if not surveys:
         return labelled, Evidence()
@@ -89,7 +93,7 @@ def gather_evidence(recording: Recording, labelled: Labelled, parameters: Parame
     labelled, vf, vt = apply_waveform(replace(labelled, unreadable=(*labelled.unreadable, *blind)), hops)
     labelled = _with_beatless_edges(labelled, vf[:, :2], recording.duration_s)
     evidence = _weigh(survey, vf, vt, recording)
-    return _with_svt(labelled, survey, evidence, recording.duration_s), evidence
+    return _with_svt(labelled, survey, evidence, recording.duration_s)
 
 
 def _survey(block: Block, views: list[Block], parameters: Parameters) -> _Survey:
@@ -144,10 +148,11 @@ def _with_beatless_edges(labelled: Labelled, vf: Spans, duration_s: float) -> La
     return replace(labelled, unreadable=(*labelled.unreadable, *added))
 
 
-def _with_svt(labelled: Labelled, survey: _Survey, evidence: Evidence, duration_s: float) -> Labelled:
+def _with_svt(labelled: Labelled, survey: _Survey, evidence: Evidence, duration_s: float) -> tuple[Labelled, Evidence]:
     """Within a run no beat is early against its neighbours, so its beats are labelled from the run."""
     beats = labelled.beats
     timeline = Timeline(beats, spans.merge(spans.of_episodes(labelled.unreadable), evidence.vf[:, :2]), duration_s)
     svt = find_svt(timeline, survey.probability, evidence.noisy) + np.array([0, 1e-6])
     label = np.where(spans.contain(svt, beats.time_s) & (beats.label == N), S, beats.label).astype(np.uint8)
-    return replace(labelled, beats=replace(beats, label=label))
+    noisy = spans.subtract(evidence.noisy, svt)
+    return replace(labelled, beats=replace(beats, label=label)), replace(evidence, noisy=noisy)

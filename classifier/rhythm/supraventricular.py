@@ -26,6 +26,8 @@ CAUTION = 0.4  # log odds taken from every cell of a long recording, which gives
 ODDS_RANGE = (-2.5, 4.0)  # no one cell may count for more than this
 SWITCH = 10.0  # the evidence that it takes to start or end an episode: more loses short AF, less invents it
 UNJUDGED = -0.5  # a cell that cannot be judged; an episode survives nearly three minutes of them
+FLUTTER_WEIGHT = 0.8  # flutter is far rarer in a clinic than among the strips that the network learned from
+TYPICAL_SVT_RR_S, TYPICAL_SVT = 0.4, 0.25  # over 150 bpm, this probability makes a strip SVT
 SUDDEN = 0.78  # the most that an SVT's intervals may be, against those just before and after it
 SVT_RR_S = 0.55
 
@@ -59,7 +61,7 @@ def cell_probabilities(block: Block, atria: Atria, parameters: Parameters) -> Fl
 def find_af_and_flutter(probability: Floats, duration_s: float) -> tuple[Floats, Floats]:
     """Rows of start, end and confidence. The two are found together, since each often turns into the other."""
     judged = np.isfinite(probability[:, 0])
-    either = probability[:, AF] + probability[:, FLUTTER]
+    either = probability[:, AF] + FLUTTER_WEIGHT * probability[:, FLUTTER]
     found: tuple[list[list[float]], list[list[float]]] = ([], [])
     for first, stop in _likely_cells(either, judged, duration_s):
         confidence = float(np.nanmean(either[first:stop]))
@@ -91,7 +93,7 @@ def _split_by_kind(probability: Floats) -> list[tuple[int, int, bool]]:
 def find_svt(timeline: Timeline, probability: Floats, noisy: Spans) -> Spans:
     """Fast, regular beats that start or stop at once; or that look like SVT with no gradual change to be seen."""
     chance = probability[:, SVT]
-    if timeline.duration_s <= STRIP_S and np.isfinite(chance).any() and np.nanmean(probability, axis=0).argmax() == SVT:
+    if timeline.duration_s <= STRIP_S and np.isfinite(chance).any() and _is_svt_strip(timeline, probability):
         return np.array([[0.0, timeline.duration_s]])
     rr_s, time_s, label = timeline.rr_s, timeline.beats.time_s, timeline.beats.label
     usable = timeline.whole & (label[1:] <= S) & ~timeline.beats.paced[1:]
@@ -105,6 +107,11 @@ def find_svt(timeline: Timeline, probability: Floats, noisy: Spans) -> Spans:
         if clean and (edges == (True, True) or (looks_like_svt and (True in edges or edges == (None, None)))):
             found.append((start_s, end_s))
     return spans.merge(found)
+
+
+def _is_svt_strip(timeline: Timeline, probability: Floats) -> bool:
+    mean = np.nanmean(probability, axis=0)
+    return bool(mean.argmax() == SVT or (mean[SVT] > TYPICAL_SVT and np.median(timeline.rr_s) < TYPICAL_SVT_RR_S))
 
 
 def _steady_fast_runs(rr_s: Floats, usable: Mask) -> list[list[int]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from classifier.result import Beats, Episode, Labelled, V
+from classifier.result import Beats, Episode, Labelled, N, V
 from classifier.rhythm import spans
 from classifier.rhythm.blocks import FS_HZ, Block
 from classifier.rhythm.network import Parameters, predict
@@ -64,6 +64,16 @@ def _crests(trace: Floats, start_s: float, end_s: float, period_s: float) -> Flo
     part, reach = trace[round(start_s * FS_HZ) : round(end_s * FS_HZ)], round(0.6 * period_s * FS_HZ)
     part = part if np.mean(part * part * part) > 0 else -part
     return start_s + crests(part, reach) / FS_HZ
+
+
+def doubt_ventricular_strip(beats: Beats, hops: Hops) -> Beats:
+    """A strip of fast beats that all look ventricular had no usual beat to compare them with: the waveform decides."""
+    ventricular = beats.label == V
+    if len(beats) < 8 or not len(hops.probability) or np.median(np.diff(beats.time_s)) > 0.6:
+        return beats
+    if ventricular.mean() < 0.9 or hops.probability.mean() > POSSIBLE:
+        return beats
+    return replace(beats, label=np.where(ventricular, N, beats.label).astype(np.uint8))
 
 
 def apply_waveform(labelled: Labelled, parts: list[Hops]) -> tuple[Labelled, Floats, Mask, Spans]:
