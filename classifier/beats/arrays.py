@@ -92,14 +92,15 @@ def running_sum(values: Floats, half: int) -> Floats:
 def running_mean(values: Floats, weights: Floats, half: int, stride: int = 1) -> Floats:
     """The weighted mean around each row. It tends to the overall mean where there is little weight nearby.
 
-    Each `stride` rows, a power of two, share one result, which is that much quicker.
+    Each `stride` rows share one result, which is that much quicker.
     """
-    weights = (weights + 1e-6).reshape(-1, *[1] * (values.ndim - 1))
-    weighted, weights = pool(values * weights, stride, np.add), pool(weights, stride, np.add)
-    pull, half = 0.05, half // stride
+    short, pull, half = -len(values) % stride, 0.05, half // stride
+    shares = _held(weights + 1e-6, 0, short).reshape(-1, 1, stride)
+    rows = _held(values, 0, short).reshape(len(shares), stride, -1)
+    weighted, weights = (shares @ rows if stride > 1 else shares * rows)[:, 0], shares.sum(axis=2)
     overall = weighted.sum(axis=0) / weights.sum()
     means = (running_sum(weighted, half) + pull * overall) / (running_sum(weights, half) + pull)
-    return np.repeat(means, stride, axis=0)[: len(values)]
+    return np.repeat(means, stride, axis=0)[: len(values)].reshape(values.shape)
 
 
 def runs(flags: Flags) -> Indices:

@@ -25,6 +25,7 @@ from classifier.beats.network import Network, sigmoid
 from classifier.beats.trace import FS_HZ
 
 REFRACTORY_S = 0.19  # allows 315 bpm; shorter counts a wide, notched complex twice
+TWINS_S = 0.15  # peaks nearer than this are one complex
 HOPELESS_LOGIT = -5.0  # candidates under this get no second look: lower is slower
 SETTLED_SHARE = 0.001  # when a look changes its mind about fewer, the next would see the same context
 _LIBRARY_BEATS = 96
@@ -54,6 +55,18 @@ def detect(candidates: Candidates, networks: tuple[Network, ...]) -> Suspects:
         if np.count_nonzero(np.abs(suspects.probability - before) > 0.3) <= SETTLED_SHARE * len(before):
             break
     return suspects
+
+
+def join_twins(suspects: Suspects) -> Suspects:
+    """The two slopes of a wide complex are two peaks, which share its probability. Give it all to the likelier."""
+    probability = suspects.probability
+    pairs = np.flatnonzero(np.diff(suspects.at) < TWINS_S * FS_HZ)
+    pairs = pairs[np.diff(pairs, prepend=-2) > 1]
+    later_wins = probability[pairs + 1] > probability[pairs]
+    keeper, loser, logit = pairs + later_wins, pairs + ~later_wins, suspects.logit.copy()
+    together = np.minimum(probability[pairs] + probability[pairs + 1], 0.99)
+    logit[keeper], logit[loser] = np.maximum(logit[keeper], np.log(together / (1 - together))), -np.inf
+    return replace(suspects, logit=logit)
 
 
 def first_look(candidates: Candidates, network: Network) -> Suspects:

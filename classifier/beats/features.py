@@ -226,9 +226,9 @@ def _local(values: Floats, weights: Floats) -> Floats:
 
 
 def _compare(wave: Floats, usual: Floats) -> Floats:
-    size, usual_size = norm(wave), norm(usual)
-    correlation = dot(wave, usual) / (size * usual_size)
-    return table(_distance(correlation), log_ratio(size, usual_size), log_ratio(norm(wave - usual), usual_size, 5))
+    size, usual_size, shared = norm(wave), norm(usual), dot(wave, usual)
+    rest = np.sqrt(np.maximum(size**2 + usual_size**2 - 2 * shared, 0))
+    return table(_distance(shared / (size * usual_size)), log_ratio(size, usual_size), log_ratio(rest, usual_size, 5))
 
 
 def _against_neighbours(wave: Floats) -> Floats:

@@ -18,7 +18,7 @@ class Network:
         for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
             inputs = inputs @ weights
             inputs += bias
-            np.maximum(inputs, 0, out=inputs)
+            np.maximum(inputs, np.zeros_like(bias), out=inputs)  # twice as fast as against a scalar
         return inputs
 
     def output(self, hidden: Floats) -> Floats:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from classifier.beats.arrays import Flags, Floats, Indices, nearest, running_sum
 from classifier.beats.candidates import find_candidates
 from classifier.beats.classes import CLASSES, combine, decide, opinions
-from classifier.beats.detection import REFRACTORY_S, detect, winners
+from classifier.beats.detection import REFRACTORY_S, detect, join_twins, winners
 from classifier.beats.families import Register
 from classifier.beats.features import portray
 from classifier.beats.pacing import find_paced
@@ -45,7 +45,7 @@ class Reader:
     def read(self, mv: Floats, fs_hz: float, lead: int) -> Reading:
         trace = clean_trace(mv, fs_hz)
         candidates = find_candidates(trace)
-        suspects = without_phantoms(detect(candidates, self._model.detector))
+        suspects = without_phantoms(join_twins(detect(candidates, self._model.detector)))
         beats = winners(suspects)
         quality = judge(trace, candidates.outline, suspects, beats)
         beats = beats[quality.fault[suspects.at[beats] // CELL] == READABLE]

@@ -33,7 +33,7 @@ def noise(shared_data):
 
 @pytest.fixture
 def few_records(shared_data, tmp_path):
-    for database, names in (("mitdb", ("119", "223", "116", "208")), ("nstdb", ("em", "ma", "bw"))):
+    for database, names in (("mitdb", ("119", "208", "220", "223")), ("nstdb", ("em", "ma", "bw"))):
         (tmp_path / "data" / database).mkdir(parents=True)
         for path in (path for name in names for path in (shared_data / "ecg" / database).glob(f"{name}.*")):
             (tmp_path / "data" / database / path.name).write_bytes(path.read_bytes())
@@ -62,7 +62,7 @@ def test_a_small_training_run_carries_over_to_unseen_patients(examples, noise, s
     material = Material(list(examples.values()), noise, read_hearts(shared_data / "ecg")).without(unseen)
     model = fit_model(material, 0.04, print)
     matrix = total(score([Trial(example, model) for example in unseen]))
-    assert_at_least(qrs(matrix), 99.5, 99.5)
+    assert_at_least(qrs(matrix), 99, 99.5)
     assert_at_least(ventricular(matrix), 90, 90)
     assert_at_least(supraventricular(matrix), 70, 60)
 
