@@ -12,6 +12,16 @@ from warehouse.tables.analyses import Review
 from warehouse.tables.patients import Device, Patient, fold
 from warehouse.tables.recordings import StoredRecording
 
+GRAVEST = (
+    "vf",
+    "vt_sustained",
+    "st_elevation",
+    "pause_long",
+    "av_block_high_grade",
+    "bradycardia_extreme",
+    "tachycardia_extreme",
+)
+"""Within a standing, days that lead with one of these come first, in this order; then the oldest."""
 STANDINGS = ("urgent", "failed", "review", "unanalyzed", "unreadable", "incomplete", "short", "unassigned", "normal")
 """Most pressing first. Only `normal` may be signed off unseen."""
 
@@ -80,7 +90,9 @@ class Worklist:
         return list(self.session.scalars(self._in_order(query).offset(first).limit(most)))
 
     def _in_order(self, query: Select[Any]) -> Select[Any]:
-        return query.order_by(self._rank(), StoredRecording.date, StoredRecording.id)
+        leads_with = ((StoredRecording.finding_codes.like(f",{code},%"), place) for place, code in enumerate(GRAVEST))
+        gravity = case(*leads_with, else_=len(GRAVEST))
+        return query.order_by(self._rank(), gravity, StoredRecording.date, StoredRecording.id)
 
     def _rank(self) -> ColumnElement[int]:
         row = StoredRecording

@@ -133,8 +133,9 @@ def test_call_stays_with_its_holder_until_the_other_takes_it(clinic, client_as, 
 
 def test_new_call_is_announced_once_to_those_on_duty(clinic, app, client_as):
     client_as("clinician", email="doctor@example.org").post("/live/duty", data={"on": "1"})
-    client_as("operator", email="operator@example.org")
+    operator = client_as("operator", email="operator@example.org")
     Ambulance(clinic, app.test_client()).open()
+    assert "1 live call waiting" in operator.get("/").text
     with clinic.db.read() as session:
         assert [message.recipient for message in outbox.list_messages(session, ["waiting"])] == ["doctor@example.org"]
 
