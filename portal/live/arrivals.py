@@ -17,7 +17,8 @@ class Arrivals:
 
     def _of(self, call_id: int) -> tuple[threading.Condition, list[int]]:
         with self._lock:
-            entry = self._calls[call_id] = self._calls.pop(call_id, None) or (threading.Condition(), [0])
+            entry = self._calls.setdefault(call_id, (threading.Condition(), [0]))
+            self._calls.move_to_end(call_id)
             if len(self._calls) > MOST_CALLS:
                 self._calls.popitem(last=False)
             return entry
