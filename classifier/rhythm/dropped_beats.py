@@ -10,7 +10,7 @@ from classifier.result import N
 from classifier.rhythm import spans
 from classifier.rhythm.atrial import P_BASIS, P_SAMPLES, Atria, smooth_basis
 from classifier.rhythm.blocks import FS_HZ, Block
-from classifier.rhythm.spans import Floats, Mask
+from classifier.rhythm.spans import Floats
 
 SHORTEST_PP_S, LONGEST_PP_S = 0.48, 1.5
 MOST_BLOCKED = 12
@@ -94,7 +94,7 @@ def _divide(
     at_s, likeness = _find_like(block, due_s.ravel(), np.repeat(gaps.template[rows], parts - 1, axis=0))
     closing_s = block.timeline.beats.time_s[gaps.index[rows] + 1]
     answered = _steepest(block, (due_s + (closing_s - gaps.last_p_s[rows])[:, None]).ravel()).reshape(due_s.shape)
-    quiet: Mask = (answered < UNANSWERED * _steepest(block, closing_s)[:, None]).all(axis=1, keepdims=True)
+    quiet = (answered < UNANSWERED * _steepest(block, closing_s)[:, None]).all(axis=1, keepdims=True)
     after_s = np.where(quiet, due_s - block.timeline.beats.time_s[gaps.index[rows], None], np.inf)
     return at_s.reshape(due_s.shape), likeness.reshape(due_s.shape) * quiet, after_s
 

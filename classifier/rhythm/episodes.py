@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from classifier.limits import Limits
-from classifier.result import Episode, N, S, V
-from classifier.result import F as FUSION
+from classifier.result import Episode, F, N, S, V
 from classifier.rhythm import spans
 from classifier.rhythm.evidence import Evidence
 from classifier.rhythm.spans import Floats, Mask, Spans
@@ -79,7 +78,7 @@ def find_from_beats(timeline: Timeline, evidence: Evidence, trusted: Mask, limit
 
 
 def count_ectopy(timeline: Timeline, trusted: Mask) -> dict[str, int]:
-    counts = {}
+    counts: dict[str, int] = {}
     for name, label in (("v", V), ("s", S)):
         member = trusted & (timeline.beats.label == label)
         beats = np.diff(spans.runs(member[:-1] & member[1:] & timeline.whole)).ravel() + 1
@@ -99,7 +98,7 @@ def _fast_runs(timeline: Timeline, member: Mask, least_beats: int) -> Spans:
 def _ventricular_tachycardia(timeline: Timeline, trusted: Mask) -> list[Episode]:
     label = timeline.beats.label
     ventricular = trusted & (label == V)
-    ventricular[1:-1] |= (label[1:-1] == FUSION) & ventricular[:-2] & ventricular[2:]
+    ventricular[1:-1] |= (label[1:-1] == F) & ventricular[:-2] & ventricular[2:]
     long = spans.merge(_fast_runs(timeline, ventricular, LONG_VT_BEATS), bridge_s=SUSTAINED_VT_BREAK_S)
     found = spans.merge(spans.subtract(long, timeline.beatless), _fast_runs(timeline, ventricular, VT_BEATS))
     runs = (episode for episode in describe("vt", found, timeline) if episode.beats >= VT_BEATS)

@@ -111,4 +111,4 @@ def _junctional_confidence(waves: Waves, fs_hz: float) -> Floats:
     """Of narrow average beats with no P wave, or one too close to have been conducted; else 0."""
     narrow = (waves.qrs_on >= 0) & (waves.qrs_end - waves.qrs_on < WIDEST_S * fs_hz)
     close = (waves.p_on >= 0) & (waves.qrs_on - waves.p_on < SHORTEST_PR_S * fs_hz)
-    return narrow * np.where(close, 0.7, (1 - waves.p_confidence) * (waves.p_confidence < 0.25))
+    return np.select([~narrow, close, waves.p_confidence < 0.25], [0.0, 0.7, 1 - waves.p_confidence], 0.0)

@@ -31,8 +31,7 @@ def _interval_features(log_rr: Floats) -> Floats:
     single = apart[:, 1:-1]
     pair = np.maximum(single, apart[:, :-2])
     before, after = shifted[REACH, :-2], shifted[REACH, 2:]
-    rise, fall = log_rr - before, after - log_rr
-    rise, fall = _known(rise, -fall), _known(fall, -rise)
+    rise, fall = _known(log_rr - before, log_rr - after), _known(after - log_rr, before - log_rr)
     usual = running_median(log_rr, 2 * REACH + 1)
     off = log_rr - usual
     paired = np.log((np.exp(log_rr) + np.exp(log_rr + fall)) / 2) - usual

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from classifier.beats.arrays import runs as runs
 from classifier.result import Episode
 
-Spans = NDArray[np.float64]
 Floats = NDArray[np.floating[Any]]
+Spans = Floats
 Mask = NDArray[np.bool_]
 
 

@@ -150,7 +150,7 @@ def _main_rhythm(timeline: Timeline, episodes: list[Episode], analyzable_s: floa
     if too_little:
         return "vf" if held_s["vf"] else "unreadable"
     rate_bpm = np.round(mean_bpm if timeline.duration_s <= STRIP_S else timeline.rate_bpm)
-    claims = [
+    claims: list[tuple[str, spans.Mask | bool]] = [
         *(
             (rhythm, spans.contain(spans.of_episodes(episodes, kind), timeline.middle_s))
             for kind, rhythm in _RHYTHM_OF_EPISODE.items()

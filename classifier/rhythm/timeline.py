@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -80,5 +81,5 @@ def _windows(count: int, width: int) -> NDArray[np.intp]:
     return sliding_window_view(np.pad(np.arange(count), width // 2, mode="reflect"), width)
 
 
-def rounded(value: float, digits: int = 1) -> float | None:
+def rounded(value: float | np.floating[Any], digits: int = 1) -> float | None:
     return round(float(value), digits) if np.isfinite(value) else None

@@ -39,7 +39,8 @@ class Hops:
 
 def look_at_waveform(block: Block, parameters: Parameters, *, calibrated: bool) -> Hops:
     middle_s = (np.arange(int(block.timeline.duration_s / HOP_S + 1e-6)) + 0.5) * HOP_S
-    columns, peaks_s = np.zeros((len(middle_s), 3)), [np.empty(0)]
+    columns = np.zeros((len(middle_s), 3))
+    peaks_s: list[Floats] = [np.empty(0)]
     hops, windows = busy_windows(block.trace)
     large = np.ptp(windows, axis=1) > max(SMALLEST_MV * calibrated, SMALLEST_SHARE * _usual_swing(block.trace))
     hops, windows = hops[large & (hops < len(middle_s))], windows[large & (hops < len(middle_s))]
@@ -76,7 +77,7 @@ def doubt_ventricular_strip(beats: Beats, hops: Hops) -> Beats:
     return replace(beats, label=np.where(ventricular, N, beats.label).astype(np.uint8))
 
 
-def apply_waveform(labelled: Labelled, parts: list[Hops]) -> tuple[Labelled, Floats, Mask, Spans]:
+def apply_waveform(labelled: Labelled, parts: list[Hops]) -> tuple[Labelled, Floats, Spans]:
     """The beats and unreadable spans as the waveform corrects them; VF, with its confidence; and VT."""
     hops = Hops(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
     no_signal = spans.of_episodes(e for e in labelled.unreadable if e.detail in NO_SIGNAL)

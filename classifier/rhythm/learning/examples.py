@@ -91,8 +91,8 @@ def _cut_from_list(one: BeatList, random: Generator) -> Iterator[Examples]:
         beats_s = time_s[first : first + random.choice([9, 13, 18, 36, 100])]
         in_af, rr_s = spans.contain(af, beats_s).all(), np.diff(beats_s)
         if (in_af or not spans.contain(abnormal, beats_s).any()) and 0 < rr_s.min() <= rr_s.max() < 3:
-            rr_s = with_ectopy(rr_s, random) if not in_af and random.random() < 0.5 else rr_s
-            features, _ = interval_rows(np.cumsum(rr_s) * random.uniform(0.65, 1.45))
+            strip_s = with_ectopy(rr_s, random) if not in_af and random.random() < 0.5 else rr_s
+            features, _ = interval_rows(np.cumsum(strip_s) * random.uniform(0.65, 1.45))
             yield _examples(features, np.full(len(features), int(in_af)), fold_of(one.record), 0.15)
 
 
