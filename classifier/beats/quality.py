@@ -52,7 +52,7 @@ def without_phantoms(suspects: Suspects) -> Suspects:
 
 def judge(trace: Trace, outline: Floats, suspects: Suspects, beats: Indices) -> Quality:
     cells, probability = len(trace.fault), suspects.probability
-    mistakes = np.bincount(suspects.at // CELL, np.minimum(probability, 1 - probability), cells)
+    mistakes = np.bincount(suspects.at // CELL, np.minimum(probability, 1 - probability), cells).astype(float)
     doubt = running_sum(mistakes, round(DOUBT_HALF_S / CELL_S)) / (2 * DOUBT_HALF_S)
     fault = np.where((trace.fault == READABLE) & (doubt > NOISY_DOUBT), NOISE, trace.fault).astype(np.uint8)
     edges = np.concatenate([[0], suspects.at[beats], [len(trace.clean)]])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,15 +40,18 @@ def join(windows: list[Window]) -> Labelled:
     fields = {name: np.concatenate([vars(each.beats)[name] for each in windows]) for name in vars(windows[0].beats)}
     beats = Beats(**fields)
     beats = beats.select(np.diff(beats.time_s, prepend=-1) > REFRACTORY_S / 2)
-    unreadable = reduce(_extend, (span for window in windows for span in window.unreadable), [])
+    unreadable = _unbroken(span for window in windows for span in window.unreadable)
     lead = np.concatenate([window.lead for window in windows])
     return Labelled(replace(beats, family=by_size(beats.family)), tuple(unreadable), lead)
 
 
-def _extend(spans: list[Episode], span: Episode) -> list[Episode]:
-    if spans and spans[-1].detail == span.detail and span.start_s - spans[-1].end_s < CELL_S / 2:
-        span = replace(span, start_s=spans.pop().start_s)
-    spans.append(span)
+def _unbroken(pieces: Iterator[Episode]) -> list[Episode]:
+    """A span that a window's edge cut in two is one again."""
+    spans: list[Episode] = []
+    for span in pieces:
+        if spans and spans[-1].detail == span.detail and span.start_s - spans[-1].end_s < CELL_S / 2:
+            span = replace(span, start_s=spans.pop().start_s)
+        spans.append(span)
     return spans
 
 

@@ -39,7 +39,7 @@ def confusion(example: Example, beats: Beats) -> Indices:
     partner = pair(beats.time_s, example.time_s)
     matrix = np.zeros((NONE + 1, NONE + 1), np.int64)
     np.add.at(matrix, (np.append(example.label, NONE)[partner], beats.label), 1)
-    np.add.at(matrix, (np.delete(example.label, partner[partner >= 0]), NONE), 1)
+    matrix[:NONE, NONE] = np.bincount(np.delete(example.label, partner[partner >= 0]), minlength=NONE)
     if not example.complete:
         matrix[NONE] = 0
     return matrix

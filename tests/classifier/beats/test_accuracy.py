@@ -105,3 +105,15 @@ def test_train_learns_a_clinics_examples_and_prints_each_matrix(shared_data, few
     assert np.mean(find_beats(own.recording, model).beats.label == V) == pytest.approx(
         np.mean(own.label == V), abs=0.05
     )
+
+
+def test_evaluate_prints_the_figures_and_says_when_they_flatter(few_records):
+    for path in (few_records / "mitdb").glob("2*"):
+        path.unlink()
+    result = CliRunner().invoke(
+        build_app(), ["evaluate", "--data", str(few_records), "--part", "beats", "--folds", "0"]
+    )
+    assert result.exit_code == 0, result.exception
+    assert all(
+        text in result.stdout for text in ("flatter", "Worst records", "Electrode motion", "QRS 100.00 / 100.00")
+    )
