@@ -3,8 +3,9 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 
-from sqlalchemy import select
+from sqlalchemy import extract, func, literal, select
 
 from classifier.result import TRIAGE_ORDER
 from warehouse.database import Session
@@ -41,11 +42,19 @@ def owed_dates(session: Session, first: date, last: date, **equal: int) -> dict[
 
 
 def sent_dates(session: Session, first: date, last: date) -> dict[int | None, set[date]]:
-    stored, sent = StoredRecording, defaultdict(set)
-    query = select(stored.patient_id, stored.date).where(stored.date.between(first, last), stored.samples > 0)
-    for patient_id, day in session.connection().execute(query):
-        sent[patient_id].add(day)
+    """By patient. The database packs each of their months into one number, a bit a day, to send few rows."""
+    stored, sent = StoredRecording, defaultdict[int | None, set[date]](set)
+    months = (stored.patient_id, extract("year", stored.date), extract("month", stored.date))
+    day_bits = func.sum(literal(1).bitwise_lshift(extract("day", stored.date)).distinct())
+    query = select(*months, day_bits).where(stored.date.between(first, last), stored.samples > 0)
+    for patient_id, year, month, bits in session.execute(query.group_by(*months)):
+        sent[patient_id].update(_unpacked(year, month, int(bits)))
     return sent
+
+
+@lru_cache
+def _unpacked(year: int, month: int, day_bits: int) -> tuple[date, ...]:
+    return tuple(date(year, month, day) for day in range(1, 32) if day_bits >> day & 1)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from sqlalchemy import ColumnElement, SQLColumnExpression, and_, func, or_, select, true
+from sqlalchemy import ColumnElement, Select, SQLColumnExpression, and_, func, or_, select, true
 
 from warehouse.database import Session
 from warehouse.tables.analyses import Review, StoredAnalysis
@@ -12,6 +12,7 @@ from warehouse.tables.patients import Assignment, Device, Patient, fold
 from warehouse.tables.recordings import StoredRecording
 
 MOST_WORDS = 10
+FEW_PATIENTS = 100  # up to here, sorting all their recordings is quicker than looking for them among the newest
 UNREVIEWED, SIGNED = "unreviewed", "signed"
 
 
@@ -64,10 +65,9 @@ class RecordingFilter:
     """A triage level that a reviewer settled on, UNREVIEWED or SIGNED."""
 
     def conditions(self) -> list[SQLColumnExpression[bool]]:
+        """All but the words."""
         stored = StoredRecording
         found: list[SQLColumnExpression[bool]] = []
-        if self.words:
-            found.append(stored.patient_id.in_(select(Patient.id).where(_matches(self.words))))
         if self.patient_id is not None:
             found.append(stored.patient_id == self.patient_id)
         if self.first or self.last:
@@ -79,8 +79,19 @@ class RecordingFilter:
             found.append(stored.triage == self.triage)
         if self.verdict:
             named = {UNREVIEWED: stored.needs_review, SIGNED: Review.signed_revision == stored.revision}
-            found.append(named.get(self.verdict, and_(Review.verdict == self.verdict, ~stored.needs_review)))
+            reviewed = stored.needs_review.is_not(True)  # spelt so that no index is used: nearly all are reviewed
+            found.append(named.get(self.verdict, and_(Review.verdict == self.verdict, reviewed)))
         return found
+
+
+def _of_matching_patients(session: Session, query: Select[int], words: str) -> Select[int]:
+    matching = select(Patient.id).where(_matches(words))
+    few = session.scalars(matching.limit(FEW_PATIENTS + 1)).all()
+    if len(few) > FEW_PATIENTS:
+        return query.where(StoredRecording.patient_id.in_(matching))
+    # Left to itself, MariaDB walks through everyone's recordings by date, to save sorting.
+    query = query.with_hint(StoredRecording, "USE INDEX (ix_recordings_patient_id_date)", "mysql")
+    return query.where(StoredRecording.patient_id.in_(few))
 
 
 def find_recordings(
@@ -91,6 +102,7 @@ def find_recordings(
     order = (stored.date.desc(), stored.id.desc()) if after_id is None else (stored.id.asc(),)
     # The ids come first, so that the database sorts them and not whole rows.
     query = select(stored.id).outerjoin(Review).where(*wanted.conditions())
+    query = _of_matching_patients(session, query, wanted.words) if wanted.words else query
     query = query if after_id is None else query.where(stored.id > after_id)
     ids = session.scalars(query.order_by(*order).slice(rows.start, rows.stop)).all()
     whole = select(stored, Review).outerjoin(Review).where(stored.id.in_(ids)).order_by(*order)

@@ -4,15 +4,18 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
-from sqlalchemy import func, select
+from sqlalchemy import case, func, select
 
 from warehouse import adherence
 from warehouse.database import Session
+from warehouse.elapsed import SecondsBetween
 from warehouse.tables.analyses import Review, StoredAnalysis
 from warehouse.tables.audit import AuditEntry
 from warehouse.tables.patients import Patient
 from warehouse.tables.recordings import StoredRecording
 from warehouse.tables.users import User
+
+WAIT_STEP_S = 60  # a finer step makes medians more exact, and the database send more rows
 
 
 @dataclass
@@ -62,7 +65,7 @@ def count_findings(session: Session, first: date, last: date) -> Findings:
 @dataclass
 class Reviews:
     waits_s: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
-    """From arrival to review, by the machine's triage."""
+    """From arrival to review, by the machine's triage. Those within one WAIT_STEP_S are given as their mean."""
     verdicts: Counter[tuple[str, str]] = field(default_factory=Counter)
     """By the machine's triage and the reviewer's verdict."""
     signed_verdicts: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -71,16 +74,17 @@ class Reviews:
 
 def count_reviews(session: Session, first: date, last: date) -> Reviews:
     stored, counts = StoredRecording, Reviews()
-    is_signed = Review.signed_revision == stored.revision
-    query = select(StoredAnalysis.machine_triage, Review.verdict, is_signed, stored.received_at, Review.reviewed_at)
+    elapsed_s = SecondsBetween(stored.received_at, Review.reviewed_at)
+    wait_s = case((Review.reviewed_at > stored.received_at, elapsed_s), else_=0)
+    kinds = (StoredAnalysis.machine_triage, Review.verdict, Review.signed_revision == stored.revision)
+    query = select(*kinds, func.avg(wait_s), func.count())
     query = query.select_from(stored).join(StoredAnalysis).join(Review, Review.recording_id == stored.id)
     query = query.where(stored.date.between(first, last), ~stored.needs_review)
-    for triage, verdict, signed, received_at, reviewed_at in session.connection().execute(query):
-        if reviewed_at is None or verdict is None:
-            continue
-        counts.waits_s[triage].append(max((reviewed_at - received_at).total_seconds(), 0))
-        counts.verdicts[triage, verdict] += 1
-        counts.signed_verdicts[triage, verdict] += bool(signed)
+    query = query.where(Review.reviewed_at.is_not(None), Review.verdict.is_not(None))
+    for triage, verdict, signed, mean_wait_s, count in session.execute(query.group_by(*kinds, wait_s // WAIT_STEP_S)):
+        counts.waits_s[triage] += [float(mean_wait_s)] * count
+        counts.verdicts[triage, verdict] += count
+        counts.signed_verdicts[triage, verdict] += count if signed else 0
     return counts
 
 

@@ -15,9 +15,8 @@ from portal.patients import blueprint
 from portal.patients.calendar import load_calendar
 from warehouse import register
 from warehouse.database import Session
-from warehouse.periods import patient_period
+from warehouse.periods import daily_figures
 from warehouse.tables.patients import Patient
-from warehouse.tables.recordings import StoredRecording
 
 
 @blueprint.get("/patients/<int:patient_id>")
@@ -44,23 +43,17 @@ def show(patient_id: int) -> str:
 
 
 def _trends(clinic: Clinic, session: Session, patient: Patient, first: date, last: date) -> list[DayChart]:
-    """From each date's longest readable recording. An unreadable day is left out, since its noughts mean nothing."""
-    readable = [s for s in patient_period(session, patient.id, first, last)[1] if s.triage not in (None, "unreadable")]
-    longest = {stored.date: stored for stored in sorted(readable, key=lambda s: (s.date, s.analyzable_s or 0))}
+    days = daily_figures(session, patient.id, first, last)
+    rates = [Point(day.date, day.mean_hr_bpm, day.min_hr_bpm, day.max_hr_bpm) for day in days if day.mean_hr_bpm]
     limits = replace(clinic.settings.limits, **patient.limits)
 
     def points(column: str) -> list[Point]:
-        values = ((day, getattr(stored, column)) for day, stored in longest.items())
-        return [Point(day, value) for day, value in values if value is not None]
+        return [Point(day.date, value) for day in days if (value := getattr(day, column)) is not None]
 
     return [
-        DayChart("Rate: mean and range", "bpm", first, last, _rates(longest), least_span=40),
+        DayChart("Rate: mean and range", "bpm", first, last, rates, least_span=40),
         DayChart("AF burden", "%", first, last, points("af_burden_percent"), bars=True, least_span=10),
         DayChart("Ventricular beats", "%", first, last, points("v_burden_percent"), bars=True, least_span=2),
         DayChart("Supraventricular beats", "%", first, last, points("s_burden_percent"), bars=True, least_span=2),
         DayChart("QTc (Bazett)", "ms", first, last, points("qtc_ms"), least_span=80, limit=limits.qtc_ms),
     ]
-
-
-def _rates(days: dict[date, StoredRecording]) -> list[Point]:
-    return [Point(day, s.mean_hr_bpm, s.min_hr_bpm, s.max_hr_bpm) for day, s in days.items() if s.mean_hr_bpm]

@@ -8,7 +8,7 @@ from portal.charts import DayChart, Point
 from tests.browsing import words
 from tests.clinics import enrol
 from tests.judged import judged_day
-from warehouse import search
+from warehouse import adherence, search
 from warehouse.tables.analyses import Review
 from warehouse.tables.audit import AuditEntry
 from warehouse.tables.patients import Pause
@@ -88,6 +88,21 @@ def test_statistics_count_what_happened(week, client_as):
         "Administrator 0 Read-only 1",
     ):
         assert expected in page
+
+
+def test_days_sent_are_told_apart_across_months_and_years(clinic):
+    ada, days = enrol(clinic), {date(2025, 1, 31), date(2025, 12, 31), date(2026, 1, 1), date(2026, 1, 31)}
+    for day in days:
+        judged_day(clinic, ada, day=day)
+    with clinic.db.read() as session:
+        assert adherence.sent_dates(session, min(days), max(days)) == {ada.patient.id: days}
+
+
+def test_words_that_match_many_patients_find_the_same_recordings(week, clinic, monkeypatch):
+    monkeypatch.setattr(search, "FEW_PATIENTS", 0)
+    with clinic.db.read() as session:
+        found = search.find_recordings(session, search.RecordingFilter("ada", verdict="normal"), slice(10))
+    assert [stored.date.day for stored, _ in found] == [8, 7]
 
 
 def test_long_list_comes_in_pages_that_keep_the_search(clinic, client_as):
