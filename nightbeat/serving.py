@@ -6,11 +6,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from portal.server import PortalServer
-
 from ftp_ingest.server import FtpServer
 from jobs.clinic import Clinic
 from jobs.schedule import Routine, Scheduler
+from portal.server import PortalServer
 
 
 def renew_certificate(clinic: Clinic) -> bool:

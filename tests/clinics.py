@@ -4,16 +4,21 @@ import os
 import secrets
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import create_engine, make_url, text
 from sqlalchemy.exc import OperationalError
 
+from ftp_ingest.files import write_private
 from nightbeat.home import create_clinic
 from tests.real_parts import absent, free_port
-from warehouse import devices, enrolment, recordings
+from warehouse import devices, enrolment, recordings, schema
+from warehouse.database import Database
 
 NIGHTBEAT = [sys.executable, "-m", "nightbeat"]
 
@@ -47,7 +52,18 @@ def temporary_mysql():
     server.dispose()
 
 
+@cache
+def _migrated_sqlite():
+    """Building the schema takes longer than most tests do."""
+    with tempfile.TemporaryDirectory() as folder:
+        schema.migrate(db := Database(f"sqlite:///{folder}/empty"))
+        db.close()
+        return Path(folder, "empty").read_bytes()
+
+
 def temporary_clinic(home, **values):
+    if "database" not in values:
+        write_private(home / "nightbeat.sqlite", _migrated_sqlite())
     clinic = create_clinic(home, {"ftp": {"port": free_port()}, "portal": {"port": free_port()}, **values})
     yield replace(clinic, now=Clock())
     clinic.db.close()

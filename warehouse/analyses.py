@@ -3,11 +3,11 @@
 from dataclasses import replace
 from datetime import datetime
 
-from classifier.serialize import analysis_from_bytes, analysis_to_bytes
 from sqlalchemy import func, select
 
 from classifier.limits import History, Limits, PastDay
 from classifier.result import TRIAGE_ORDER, Analysis, Correction, Summary
+from classifier.serialize import analysis_from_bytes, analysis_to_bytes
 from recording.errors import NightbeatError
 from warehouse.database import Session
 from warehouse.tables.analyses import Review, StoredAnalysis, StoredCorrection

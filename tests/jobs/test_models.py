@@ -25,7 +25,7 @@ def test_days_are_analysed_again_with_the_clinics_model_keeping_corrections_and_
         session.add(Review(recording_id=signed.id, signed_at=clinic.now(), signed_revision=signed.revision))
     assert [example.time_s.tolist() for example in models.confirmed_examples(clinic)] == [[pytest.approx(at_s)]]
 
-    own = replace(shipped, detector=shipped.detector * 2)
+    own = replace(shipped, detector=(*shipped.detector, shipped.detector[-1]))
     (tmp_path / "own.npz").write_bytes(own.to_bytes())
     assert models.use_model(clinic, tmp_path / "own.npz", "admin") != shipped.version
     assert models.analyze_again(clinic, date(2026, 3, 1), None, None, "admin") == 1

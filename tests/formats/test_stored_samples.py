@@ -1,0 +1,63 @@
+"""What earlier releases wrote must go on opening. The samples are synthetic, and were written by our own code.
+
+The backup holds the schema, the settings, a chunk of samples and an analysis, and has had its keys taken out.
+"""
+
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import pytest
+
+from classifier.model import load_model
+from classifier.pipeline import analyze
+from classifier.result import Correction
+from classifier.revise import revise
+from jobs.verify import find_faults
+from nightbeat.home import restore_clinic
+from recording import live_chunk, packet
+from recording.readers import read_recording
+from warehouse import analyses, recordings
+from warehouse.live import counts_of
+from warehouse.samples import open_signal
+
+HERE = Path(__file__).parent
+START, SAMPLES, SUM = datetime(2026, 3, 1, 8, tzinfo=UTC), 3000, 53632
+
+
+def test_day_file_1():
+    signal = read_recording(HERE / "day-1.nbd")
+    assert (signal.serial, signal.start, signal.length, signal.counts().sum()) == ("NB0001", START, SAMPLES, SUM)
+
+
+def test_radio_packet_1():
+    bodies = [found.body for found in packet.PacketFinder().feed((HERE / "packet-1.bin").read_bytes())]
+    assert [tuple(body) for body in bodies] == [(250, 205, 512, 0.05), (512, -3, 1023)]
+
+
+def test_live_chunk_1():
+    chunk = live_chunk.decode((HERE / "live-chunk-1.bin").read_bytes())
+    assert (chunk.first_sample, counts_of(chunk).tolist()) == (500, [[1, -2, 300], [0, 5, -70000]])
+
+
+def test_model_1():
+    analysis = analyze(read_recording(HERE / "day-1.nbd"), model=load_model(HERE / "model-1.npz"))
+    assert (analysis.summary.rhythm, analysis.summary.beat_counts["N"]) == ("sinus", 14)
+
+
+@pytest.mark.parametrize("kind", ["sqlite", pytest.param("mysql", marks=pytest.mark.mysql)])
+def test_backup_1_with_schema_0001(request, tmp_path, kind):
+    database = request.getfixturevalue("mysql_url") if kind == "mysql" else None
+    clinic = restore_clinic(tmp_path / "clinic", HERE / "backup-1-schema-0001.zip", database, lambda _left: None)
+    with clinic.db.read() as session:
+        (stored,) = recordings.recordings_of_device(session, "NB0001", date(2026, 3, 1))
+        analysis, history = analyses.load_analysis(session, stored), analyses.history_for(session, stored)
+    assert (stored.patient.name, stored.start, open_signal(clinic.db, stored).counts().sum()) == (
+        "Invented Patient",
+        START,
+        SUM,
+    )
+    assert (analysis.summary.rhythm, len(analysis.beats)) == ("sinus", 14)
+    relabel = Correction("relabel", float(analysis.beats.time_s[5]), value="V")
+    assert revise(analysis, [relabel], clinic.settings.limits, history).summary.beat_counts["V"] == 1
+    assert list(find_faults(clinic)) == []
+    clinic.db.close()
