@@ -6,11 +6,11 @@ from itsdangerous import BadData, URLSafeSerializer
 
 from jobs import accounts
 from jobs.clinic import Clinic
-from jobs.logins import digest
 from jobs.messages.mails import queue_mail
 from recording.errors import NightbeatError
 from warehouse import users
 from warehouse.database import ConflictError, Session
+from warehouse.hashing import digest
 from warehouse.tables.users import ADMINISTRATOR, APPLICANT, ROLE_NAMES, User
 
 MOST_APPLICANTS = 100

@@ -1,6 +1,5 @@
 """Proving who someone is: passwords, one-time codes and logins."""
 
-import hashlib
 import re
 import secrets
 from datetime import timedelta
@@ -13,14 +12,11 @@ from jobs.accounts import LONGEST_PASSWORD, note_change
 from jobs.clinic import Clinic
 from recording.errors import NightbeatError
 from warehouse import audit, users
+from warehouse.hashing import digest
 from warehouse.tables.users import Login, User
 
 TOTP_SECRET = re.compile(r"[A-Z2-7]{32}")
 TOUCH_EVERY = timedelta(seconds=30)  # more often makes the idle time-out more exact, and costs more writes
-
-
-def digest(secret: str) -> str:
-    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
 @cache

@@ -5,9 +5,9 @@ from datetime import timedelta
 
 from jobs.accounts import COMMAND_LINE, check_role
 from jobs.clinic import Clinic
-from jobs.logins import digest
 from recording.errors import NightbeatError
 from warehouse import audit, users
+from warehouse.hashing import digest
 from warehouse.tables.users import ApiToken
 
 PREFIX = "nb1_"

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.clinics import temporary_clinic, temporary_mysql
+from tests.mailbox import Mailbox
 from tests.real_parts import absent
 
 settings.register_profile(
@@ -22,6 +23,12 @@ def shared_data():
     if not (folder / "ecg").is_dir():
         absent(f"no labelled recordings in {folder}; set NIGHTBEAT_DATA")
     return folder
+
+
+@pytest.fixture
+def mailbox():
+    with Mailbox() as server:
+        yield server
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Device accounts, and which patient has a device on a date."""
 
-import hashlib
 import hmac
 import re
 import secrets
@@ -11,6 +10,7 @@ from sqlalchemy import ColumnElement, and_, func, or_, select, update
 
 from recording.errors import NightbeatError
 from warehouse.database import Session
+from warehouse.hashing import digest
 from warehouse.tables.patients import Assignment, Device, Patient
 from warehouse.tables.recordings import StoredRecording
 
@@ -39,15 +39,10 @@ def ensure_device(session: Session, serial: str) -> Device:
     return device
 
 
-def _digest(secret: str) -> str:
-    # Secrets are long and random, so a fast hash is safe, and a slow one would stall the FTP server's single loop.
-    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
-
-
 def issue_secret(device: Device) -> str:
     """A new password, shown only this once. The old one stops working."""
     secret = secrets.token_hex(24)
-    device.secret_sha256 = _digest(secret)
+    device.secret_sha256 = digest(secret)
     return secret
 
 
@@ -55,7 +50,7 @@ def authenticate(session: Session, serial: str, secret: str) -> Device | None:
     device = find_device(session, serial)
     if device is None or device.state != "active" or device.secret_sha256 is None:
         return None
-    return device if hmac.compare_digest(device.secret_sha256, _digest(secret)) else None
+    return device if hmac.compare_digest(device.secret_sha256, digest(secret)) else None
 
 
 def note_contact(session: Session, device_id: int, now: datetime, status: dict[str, Any] | None = None) -> None:

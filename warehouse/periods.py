@@ -20,7 +20,7 @@ def patient_period(session: Session, patient_id: int, first: date, last: date) -
     return patient, sorted(session.scalars(query.where(StoredRecording.samples > 0)), key=lambda stored: stored.start)
 
 
-def daily_figures(session: Session, patient_id: int, first: date, last: date) -> list[Row[*tuple[Any, ...]]]:
+def daily_figures(session: Session, patient_id: int, first: date, last: date) -> "list[Row[*tuple[Any, ...]]]":
     """Of each date's longest readable recording, oldest first. An unreadable day's noughts would mean nothing."""
     stored = StoredRecording
     rates = (stored.min_hr_bpm, stored.mean_hr_bpm, stored.max_hr_bpm)

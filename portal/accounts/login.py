@@ -12,6 +12,7 @@ from portal.gate import login_attempt
 from portal.navigation import home_url
 from recording.errors import NightbeatError
 from warehouse import users
+from warehouse.hashing import digest
 from warehouse.tables.users import APPLICANT, User
 
 CODE_WITHIN_S = 300
@@ -25,7 +26,7 @@ def login() -> ResponseReturnValue:
             user = _checked_user(request.form.get("username", ""), request.form.get("password", ""))
             if user.totp_secret is None:
                 return _enter(user)
-            session["half_way"] = [user.username, logins.digest(user.password_hash), current_clinic().now().timestamp()]
+            session["half_way"] = [user.username, digest(user.password_hash), current_clinic().now().timestamp()]
             return redirect(url_for("accounts.code", next=request.args.get("next")))
     elif visitor:
         return redirect(local_path(request.args.get("next")) or home_url())
@@ -86,7 +87,7 @@ def _user_half_way() -> User | None:
     with clinic.db.read() as reading:
         user = users.find_user(reading, username)
     is_fresh = clinic.now().timestamp() - since < CODE_WITHIN_S
-    return user if user and is_fresh and logins.digest(user.password_hash) == password_digest else None
+    return user if user and is_fresh and digest(user.password_hash) == password_digest else None
 
 
 def _enter(user: User) -> ResponseReturnValue:

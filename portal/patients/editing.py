@@ -10,7 +10,6 @@ from flask import Response, flash, redirect, render_template, request, send_file
 from flask.typing import ResponseReturnValue
 
 from jobs import equipment, patients
-from jobs.logins import digest
 from portal import forms
 from portal.access import ADMINISTRATOR, EDITORS, allow
 from portal.context import current_clinic, load_patient, visitor
@@ -20,6 +19,7 @@ from portal.patients import blueprint
 from recording.errors import NightbeatError
 from warehouse import devices, register
 from warehouse.database import ConflictError, Session
+from warehouse.hashing import digest
 from warehouse.tables.patients import Patient
 
 _TEXTS = (

@@ -12,12 +12,11 @@ from recording.errors import RateNeededError, UnreadableFileError
 from recording.model import GAP, Lead, Recording
 from recording.readers import stamps
 from recording.readers.channels import NO_UNIT
-from recording.readers.encoding import SLOW_BYTES, SMALL_BYTES, decode_line, halves, line_blocks
+from recording.readers.encoding import MOST_BAD_SHARE, SLOW_BYTES, SMALL_BYTES, decode_line, halves, line_blocks
 from recording.readers.request import Request
 from recording.readers.signatures import DAILY_ROW, LONGEST_DAILY_ROW
 from recording.readers.spool import Floats, Spool, Values
 
-MOST_BAD_SHARE = 0.25
 LARGEST_ECG_MV = 50
 
 

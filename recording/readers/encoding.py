@@ -11,6 +11,7 @@ BLOCK_BYTES = 1 << 23  # a larger block means fewer calls and more memory
 SLOW_BYTES = 1 << 15  # a damaged block is halved down to this size, then read a line at a time
 SMALL_BYTES = 1 << 20  # below this, loading the fast parser costs more than it saves
 MOST_LINE_BYTES = 1 << 26
+MOST_BAD_SHARE = 0.25  # of a file's lines; a higher share saves more damaged files, and accepts more that are no ECG
 
 
 def read_head(path: Path) -> bytes:

@@ -10,14 +10,8 @@ from jobs.messages.mails import queue_mail
 from tests.browsing import PHONE, assert_accessible
 from tests.clinics import enrol, temporary_clinic
 from tests.judged import escalated, judged_day, line_up, pages_of
-from tests.mailbox import Mailbox, text_of
+from tests.mailbox import text_of
 from warehouse import outbox, tickets
-
-
-@pytest.fixture
-def mailbox():
-    with Mailbox() as server:
-        yield server
 
 
 @pytest.fixture

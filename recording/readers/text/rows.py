@@ -7,12 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from recording.errors import UnreadableFileError
-from recording.readers.encoding import SLOW_BYTES, SMALL_BYTES, decode_line, halves, line_blocks
+from recording.readers.encoding import MOST_BAD_SHARE, SLOW_BYTES, SMALL_BYTES, decode_line, halves, line_blocks
 from recording.readers.spool import Floats
 from recording.readers.text import cells
 from recording.readers.text.layout import Column, Layout
-
-MOST_BAD_SHARE = 0.25
 
 
 class Rows:
