@@ -19,9 +19,9 @@ class FtpSettings(Section):
     """First and last. Without them the system chooses."""
     nat_address: IPvAnyAddress | None = None
     allow_plain: bool = False
-    quota_mb: int = Field(4096, gt=0)
+    quota_mb: int = Field(default=4096, gt=0)
     """What one device may have on the server that is not yet loaded, or was rejected."""
-    max_connections: int = Field(2000, gt=0)
-    failed_logins: int = Field(10, gt=0)
+    max_connections: int = Field(default=2000, gt=0)
+    failed_logins: int = Field(default=10, gt=0)
     """From one address for one account within `lockout_s`, after which it has to wait."""
-    lockout_s: float = Field(300, gt=0)
+    lockout_s: float = Field(default=300, gt=0)

@@ -23,8 +23,14 @@ def remove_old_signal(clinic: Clinic) -> None:
             stored = get_recording(session, recording_id, lock=True)
             if not stored.needs_review and not stored.analysis_due:
                 retention.remove_signal(session, stored, _spans_to_keep(session, stored), clinic.now())
-                whose = {"patient_id": stored.patient_id, "recording_id": stored.id}
-                audit.record(session, clinic.now(), "retention", "signal_removed", **whose)
+                audit.record(
+                    session,
+                    clinic.now(),
+                    "retention",
+                    "signal_removed",
+                    patient_id=stored.patient_id,
+                    recording_id=stored.id,
+                )
     with clinic.db.write() as session:
         hashes = retention.expire_originals(session, clinic.now() - age, clinic.now())
     for sha256 in hashes:

@@ -33,10 +33,7 @@ SHADE = "#f1f4f6"
 class Letterhead:
     clinic_name: str
     now: datetime
-    paper: rl_config.useA85 = False  # binary streams are a fifth smaller, and quicker to write
-
-
-Paper = "A4"
+    paper: Paper = "A4"
 
 
 def line_mm(size_pt: float) -> float:

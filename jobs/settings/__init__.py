@@ -21,7 +21,7 @@ class Settings(Section):
     clinic_name: str = "Nightbeat clinic"
     timezone: str = "UTC"
     deadline: time = time(6)
-    short_day_hours: float = Field(12, ge=0, le=24)
+    short_day_hours: float = Field(default=12, ge=0, le=24)
     """A day with less analysable ECG is marked as short, and cannot be signed off in bulk."""
     database: SecretStr | None = None
     """A SQLAlchemy URL. Without one, SQLite in the home folder."""

@@ -83,15 +83,15 @@ class MailSettings(Section):
     """Without one, the login if that is an address, else nightbeat@ the public name."""
     ca_file: Path | None = None
     """A certificate to trust instead of the system's, absolute or within the home folder."""
-    timeout_s: float = Field(30, gt=0, le=300)
+    timeout_s: float = Field(default=30, gt=0, le=300)
     identity: Literal["full", "initials", "none"] = "initials"
     """How a patient is named in mail, its attachments and SMS."""
-    attachments_mb: float = Field(5, ge=0, le=7)
+    attachments_mb: float = Field(default=5, ge=0, le=7)
     """For one mail. More would not fit a MySQL packet."""
-    link_days: float = Field(7, gt=0, le=365)
-    acknowledge_minutes: float = Field(15, gt=0, le=1440)
+    link_days: float = Field(default=7, gt=0, le=365)
+    acknowledge_minutes: float = Field(default=15, gt=0, le=1440)
     """How long an urgent ticket stays with one person."""
-    keep_days: int = Field(30, ge=1, le=36500)
+    keep_days: int = Field(default=30, ge=1, le=36500)
     """How long the outbox keeps what it has sent."""
     paper: Literal["A4", "Letter"] = "A4"
 
@@ -116,11 +116,11 @@ class MailSettings(Section):
 class SmsSettings(Section):
     port: str | None = None
     """The modem's serial port."""
-    baud: int = Field(115200, gt=0)
+    baud: int = Field(default=115200, gt=0)
     pin: SecretStr | None = None
     gateway: SecretStr | None = None
     """An Apprise URL in which {phone} stands for the recipient. It is used where no port is set."""
-    timeout_s: float = Field(60, gt=0, le=300)
+    timeout_s: float = Field(default=60, gt=0, le=300)
     """For the network to take one part."""
 
     @field_validator("pin", mode="before")

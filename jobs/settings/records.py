@@ -30,7 +30,7 @@ class RecordSettings(Section):
     password: SecretStr | None = None
     token: SecretStr | None = None
     ca_file: Path | None = None
-    timeout_s: float = Field(60, gt=0, le=120)
+    timeout_s: float = Field(default=60, gt=0, le=120)
     patient_number_system: str | None = None
     """FHIR: the identifier system of patient numbers. OpenMRS: the UUID of their identifier type."""
     encounter_type: str = ""
