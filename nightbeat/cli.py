@@ -1,5 +1,6 @@
 """The `nightbeat` command. Each module of nightbeat.commands adds its commands, and imports its libraries late."""
 
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -29,6 +30,9 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Work is spread over processes. The matrices are small, so more threads would only spin.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
     try:
         build_app()()
     except (NightbeatError, OSError) as error:
