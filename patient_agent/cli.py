@@ -79,6 +79,8 @@ def _live(setup: _Setup) -> bool:
     options = setup.options
     if options.stdin != (options.fs is not None):
         raise NightbeatError("--stdin and --fs go together")
+    for number in (signal.SIGINT, signal.SIGTERM):  # a script's background job starts with SIGINT ignored
+        signal.signal(number, signal.default_int_handler)
     with ExitStack() as stack:
         if options.stdin:
             lines = text_lines(sys.stdin.buffer)
