@@ -9,6 +9,7 @@ from patient_agent.live_link import Answer, LiveLink
 from recording import live_chunk
 
 CHUNK_S = 0.4  # shorter reaches the clinician sooner, in more requests
+LONGEST_CHUNK_S = 5.0  # while the link or the server is behind: fewer, longer chunks let it catch up
 
 Frame = Sequence[int] | None
 """One sample of every lead, or None where it was lost."""
@@ -58,7 +59,7 @@ class LiveCall:
         else:
             self._frames.append(frame)
         self._samples += 1
-        if len(self._frames) >= CHUNK_S * self._fs_hz:
+        if len(self._frames) >= (LONGEST_CHUNK_S if self._link.is_behind else CHUNK_S) * self._fs_hz:
             self._flush()
 
     def _flush(self) -> None:

@@ -44,10 +44,14 @@ class LiveLink:
         self._waiting: deque[tuple[str, bytes]] = deque()
         self._changed = threading.Condition()
         self._chunks = self._seen_order = 0
-        self._up = True
+        self._up, self._sending = True, False
         self.failure: NightbeatError | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
+
+    @property
+    def is_behind(self) -> bool:
+        return self._sending or bool(self._waiting)
 
     def send_chunk(self, data: bytes) -> None:
         self._queue(f"chunks/{self._chunks}", data)
@@ -73,7 +77,9 @@ class LiveLink:
             call = self._insist("POST", "/api/v1/live", self._opening_body)["id"]
             while True:
                 with self._changed:
+                    self._sending = False
                     self._changed.wait_for(lambda: self._waiting)
+                    self._sending = True
                     path, data = self._waiting.popleft()
                 if path == "end":
                     self._insist("POST", f"/api/v1/live/{call}/end?chunks={self._chunks}", bytes)
