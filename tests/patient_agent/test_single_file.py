@@ -143,6 +143,7 @@ def test_recorder_goes_live_while_the_agent_keeps_recording(home, clinic, portal
             wait_until(streamed_a_while)
         finally:
             caller.send_signal(signal.SIGINT)
+            caller.communicate()
     home.run("upload")
     day = read_dayfile(clinic.inbox.original(uploads(clinic)[0].sha256))
     assert caller.returncode == 0
