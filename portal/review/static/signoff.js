@@ -3,11 +3,12 @@
 import { send } from "./server.js";
 
 export class SignOff {
-  #verdictChosen = false;
+  #verdictChosen;
 
   /** `run(work)` queues behind the corrections under way and shows any error. */
   constructor(form, source, run) {
     Object.assign(this, { form, source });
+    this.#verdictChosen = Boolean(form.elements.verdict.value);
     form.elements.verdict.addEventListener("change", () => (this.#verdictChosen = true));
     form.addEventListener("submit", (event) => {
       event.preventDefault();
@@ -19,8 +20,9 @@ export class SignOff {
     });
   }
 
-  /** The verdict follows the triage until the reviewer picks one. */
+  /** Nothing can be signed before the day has loaded. The verdict follows the triage until the reviewer picks one. */
   settle() {
+    for (const button of this.form.querySelectorAll("[formaction]")) button.disabled = false;
     if (!this.#verdictChosen) this.form.elements.verdict.value = this.source.facts.verdict;
   }
 

@@ -119,6 +119,20 @@ def test_operators_morning(clinic, page_as):
     expect(page.get_by_text("No upload is in quarantine")).to_be_visible()
 
 
+def test_a_day_cannot_be_signed_before_it_has_loaded(clinic, page_as):
+    stored, page, held = labelled_day(clinic, enrol(clinic), TWO_RUNS), page_as("clinician", name="Dr Demir"), []
+    page.route("**/beats", lambda route: held.append(route), times=1)
+    with page.expect_request("**/beats"):
+        page.goto(f"/recordings/{stored.id}")
+    page.get_by_role("textbox", name="Interpretation").fill("Typed on a slow link.")
+    sign = page.get_by_role("button", name="Sign", exact=True)
+    expect(sign).to_be_disabled()
+    held[0].continue_()
+    sign.click()
+    expect(page.locator("#review-state")).to_contain_text("Signed by Dr Demir")
+    expect(page.get_by_role("textbox", name="Interpretation")).to_have_value("Typed on a slow link.")
+
+
 def test_clinicians_correction_and_sign_off(clinic, page_as):
     stored = labelled_day(clinic, enrol(clinic), TWO_RUNS, marks=(Mark(70, text="<i>dizzy</i>"),))
     page = page_as("clinician", name="Dr Demir")
