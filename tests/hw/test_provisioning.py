@@ -1,8 +1,10 @@
 """Against stand-ins that speak the XBee's command mode on a pseudo-terminal."""
 
 import os
+import select
 import threading
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
@@ -13,7 +15,7 @@ from tests.wearing import radio_stick
 
 @contextmanager
 def xbee(address, refuses=None):
-    saved, pending = {}, {}
+    saved, pending, stop = {}, {}, threading.Event()
 
     def answer(command):
         name, value = command[2:4], command[4:]
@@ -24,13 +26,16 @@ def xbee(address, refuses=None):
         return {"SL": address, refuses: "ERROR"}.get(name, "OK")
 
     def serve(end):
-        with suppress(OSError):
-            while command := os.read(end, 100).decode().strip():
-                os.write(end, f"{answer(command)}\r".encode())
+        while not stop.is_set():
+            if select.select([end], [], [], 0.02)[0]:
+                os.write(end, f"{answer(os.read(end, 100).decode().strip())}\r".encode())
 
-    with radio_stick() as (end, port):
-        threading.Thread(target=serve, args=(end,), daemon=True).start()
-        yield port, saved
+    with radio_stick() as (end, port), ThreadPoolExecutor(1) as pool:
+        pool.submit(serve, end)
+        try:
+            yield port, saved
+        finally:
+            stop.set()  # before the descriptor closes, or this radio would answer for the next one with its number
 
 
 def test_pair_shares_a_network_a_key_and_38400_baud():
