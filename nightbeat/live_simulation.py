@@ -31,12 +31,12 @@ def replay_call(
         "highpass_hz": signal.highpass_hz,
         "label": label,
     }
-    frames = _paced(signal, speed, stop or threading.Event())
+    frames = _paced(signal, speed, time.monotonic(), stop or threading.Event())
     LiveCall(config, opening, tell).stream(itertools.islice(frames, round(seconds * signal.fs_hz) if seconds else None))
 
 
-def _paced(signal: Recording, speed: float, stop: threading.Event) -> Iterator[Frame]:
-    began_s, sent, step = time.monotonic(), 0, round(STEP_S * signal.fs_hz)
+def _paced(signal: Recording, speed: float, began_s: float, stop: threading.Event) -> Iterator[Frame]:
+    sent, step = 0, round(STEP_S * signal.fs_hz)
     while True:
         start = sent % signal.length
         counts = signal.counts(start, min(start + step, signal.length))[:MOST_LEADS]

@@ -35,12 +35,12 @@ class LiveLink:
         on_answer: Callable[[Answer], None],
         on_link: Callable[[bool], None],
     ) -> None:
+        self._began_s = time.monotonic()
         self._connection = _connection(config)
         login = base64.b64encode(f"{config['user']}:{config['password']}".encode()).decode()
         self._headers = {"Authorization": f"Basic {login}"}
         self._opening = {"version": 1, "key": str(uuid.uuid4()), **opening}
         self._on_answer, self._on_link = on_answer, on_link
-        self._began_s = time.monotonic()
         self._waiting: deque[tuple[str, bytes]] = deque()
         self._changed = threading.Condition()
         self._chunks = self._seen_order = 0

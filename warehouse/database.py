@@ -16,6 +16,7 @@ from warehouse.tables.base import MYSQL
 __all__ = ["ConflictError", "Database", "DatabaseError", "Session"]
 
 SQLITE_WAIT_S = 60  # for another process's write; a longer wait only delays the error of a stuck one
+CONNECTIONS = 64  # opened as needed and then kept, because opening one costs as much as many requests
 
 
 class DatabaseError(NightbeatError):
@@ -31,6 +32,7 @@ class Database:
         all_tables()
         self.url = url
         self.engine = _open_engine(url)
+        self._writer = self.engine.execution_options(writing=True)
 
     @contextmanager
     def read(self) -> Iterator[Session]:
@@ -41,8 +43,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Session]:
         """A transaction that commits at its end. On SQLite it is the only writer: keep it short, and never nest two."""
-        engine = self.engine.execution_options(writing=True)
-        with plain_errors(), Session(engine, expire_on_commit=False) as session, session.begin():
+        with plain_errors(), Session(self._writer, expire_on_commit=False) as session, session.begin():
             yield session
 
     def close(self) -> None:
@@ -65,7 +66,7 @@ def _open_engine(url: str) -> Engine:
         parsed = make_url(url)
     except (ArgumentError, ValueError) as error:
         raise NightbeatError("the database must be a URL such as mysql+pymysql://user:password@host/name") from error
-    options: dict[str, Any] = {"pool_size": 5, "max_overflow": 60, "hide_parameters": True}
+    options: dict[str, Any] = {"pool_size": CONNECTIONS, "max_overflow": 0, "hide_parameters": True}
     backend = parsed.get_backend_name()
     if backend in MYSQL:
         if not parsed.database:

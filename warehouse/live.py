@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from datetime import datetime
 
 import numpy as np
-from sqlalchemy import delete, select
+from sqlalchemy import bindparam, delete, select
+from sqlalchemy.orm import lazyload
 
 from recording import live_chunk
 from recording.errors import NightbeatError
@@ -13,15 +14,31 @@ from warehouse.database import Session
 from warehouse.tables.live import Duty, LiveCall, LiveChunk, LiveOrder
 from warehouse.tables.users import CLINICIAN, User
 
+# Built once, because every chunk and every viewer asks them.
+_CALL = select(LiveCall).where(LiveCall.id == bindparam("call")).execution_options(populate_existing=True)
+_CALL_ALONE = _CALL.options(lazyload("*"))
+_LOCKED_CALL = _CALL_ALONE.with_for_update()
+_ORDERS = select(LiveOrder).where(LiveOrder.call_id == bindparam("call")).order_by(LiveOrder.id)
+_LATEST_CHUNKS = (
+    select(LiveChunk.data)
+    .where(
+        LiveChunk.call_id == bindparam("call"),
+        LiveChunk.number.between(bindparam("first"), bindparam("last")),
+        LiveChunk.end_sample > bindparam("earliest"),
+    )
+    .order_by(LiveChunk.number)
+)
+
 
 class NoSuchCallError(NightbeatError):
     """Also for another device's call."""
 
 
-def get_call(session: Session, call_id: int, *, lock: bool = False, device_id: int | None = None) -> LiveCall:
-    if lock:
-        session.execute(select(LiveCall.id).filter_by(id=call_id).with_for_update())
-    call = session.get(LiveCall, call_id, populate_existing=True)
+def get_call(
+    session: Session, call_id: int, *, lock: bool = False, alone: bool = False, device_id: int | None = None
+) -> LiveCall:
+    """A call that is locked, or read `alone`, knows its patient, device and clinician only while the session lasts."""
+    call = session.scalar(_LOCKED_CALL if lock else _CALL_ALONE if alone else _CALL, {"call": call_id})
     if call is None or device_id not in (None, call.device_id):
         raise NoSuchCallError(f"there is no call {call_id}")
     return call
@@ -48,12 +65,8 @@ def chunks_from(session: Session, call_id: int, first: int, most: int) -> list[b
 def latest_signal(session: Session, call: LiveCall, seconds: float, first_chunk: int = 0) -> tuple[int, Recording]:
     """Up to the end of `call` as it was read, and the sample at which that starts."""
     earliest = call.end_sample - round(seconds * call.fs_hz)
-    query = select(LiveChunk.data).where(
-        LiveChunk.call_id == call.id,
-        LiveChunk.number.between(first_chunk, call.next_chunk - 1),
-        LiveChunk.end_sample > earliest,
-    )
-    return joined(call, session.scalars(query.order_by(LiveChunk.number)))
+    wanted = {"call": call.id, "first": first_chunk, "last": call.next_chunk - 1, "earliest": earliest}
+    return joined(call, session.scalars(_LATEST_CHUNKS, wanted))
 
 
 def counts_of(chunk: live_chunk.Chunk) -> Counts:
@@ -88,12 +101,8 @@ def drop_chunks(session: Session, call_id: int, below: int) -> None:
     session.execute(delete(LiveChunk).where(LiveChunk.call_id == call_id, LiveChunk.number < below))
 
 
-def orders_of(session: Session, call_id: int, after: int = 0) -> list[LiveOrder]:
-    return list(
-        session.scalars(
-            select(LiveOrder).where(LiveOrder.call_id == call_id, LiveOrder.id > after).order_by(LiveOrder.id)
-        )
-    )
+def orders_of(session: Session, call_id: int) -> list[LiveOrder]:
+    return list(session.scalars(_ORDERS, {"call": call_id}))
 
 
 def on_duty(session: Session, now: datetime) -> list[Duty]:

@@ -116,7 +116,7 @@ def feed(call_id: int) -> dict[str, Any]:
     clinic, wanted = current_clinic(), min(max(request.args.get("next", 0, int), 0), 10**9)
     arrivals().wait(call_id, wanted, FEED_WAIT_S)
     with clinic.db.read() as session:
-        call = live.get_call(session, call_id)
+        call = live.get_call(session, call_id, alone=True)
         first, signal = live.latest_signal(session, call, FEED_S, wanted)
         orders = live.orders_of(session, call_id)
     attending.note_attention(clinic, call, visitor.user_id)
