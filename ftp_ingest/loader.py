@@ -21,6 +21,7 @@ LONGEST_DAY_S = 25 * 3600
 FAST_CLOCK = timedelta(hours=1)  # how far a sender's clock may run ahead before its file counts as from the future
 SAME_RATE = 1e-4  # rates measured from time stamps differ a little between two files of one day
 MERGE_TRIES = 10
+GLANCE_SAMPLES = 1 << 14
 
 
 def read_upload(path: Path, name: str, options: Options, device: Device | None, timezone: str) -> Recording:
@@ -64,11 +65,15 @@ def load(inbox: Inbox, upload: Upload) -> list[StoredRecording]:
     signal = read_upload(path, upload.name, Options(**upload.options), upload.device, timezone)
     by_day = sniff(path) in DAY_FORMATS
     start = _checked_start(signal, upload, by_day)
-    if not any((counts != GAP).any() for _, counts in signal.blocks()):
+    if not _has_samples(signal):
         raise UnreadableFileError("the file holds no samples")
     if by_day or signal.duration_s > LONGEST_DAY_S:
         return [_store_day(inbox, upload, timezone, *piece) for piece in _days(signal, start, ZoneInfo(timezone))]
     return [_store_single(inbox, upload, timezone, signal, start)]
+
+
+def _has_samples(signal: Recording) -> bool:
+    return any((counts != GAP).any() for _, counts in signal.blocks(GLANCE_SAMPLES))
 
 
 def probable_day(session: Session, inbox: Inbox, upload: Upload) -> tuple[date, Patient | None]:
@@ -114,7 +119,7 @@ def _days(signal: Recording, start: datetime, zone: ZoneInfo) -> Iterator[tuple[
         origin, following = recordings.midnight(day, zone), recordings.midnight(day + timedelta(days=1), zone)
         end = min(round((following - start).total_seconds() * signal.fs_hz), signal.length)
         part = replace(signal.window(first, end), truncated=signal.truncated and end == signal.length)
-        if any((counts != GAP).any() for _, counts in part.blocks()):
+        if _has_samples(part):
             yield origin, part, max(0, round((start - origin).total_seconds() * signal.fs_hz))
         day, first = day + timedelta(days=1), max(first, end)
 

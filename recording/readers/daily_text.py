@@ -28,7 +28,10 @@ class _Rows:
         self._last_s, self._days_on = -np.inf, 0
 
     def add(self, block: bytes) -> None:
-        if self.fast and self.serial and self._add_clean(block, self.serial):
+        if self.fast and not self.lines and (end := block.find(b"\n", LONGEST_DAILY_ROW) + 1):
+            self._add_lines(block[:end])  # which finds the serial
+            block = block[end:]
+        if self.fast and block and self.serial and self._add_clean(block, self.serial):
             return
         if self.fast and len(block) > SLOW_BYTES and (parts := halves(block)):
             self.add(parts[0])
