@@ -48,12 +48,15 @@ def find_runs(stamps: Spool) -> Runs:
     span_s, steps = float((last_s - start_s).sum()), int((rows - 1).sum())
     if span_s <= 0:
         raise RateNeededError("the time stamps give no sampling rate")
-    if not pace.regular and (period_s := _averaged_period_s(stamps, first, rows)) > 0:
-        late_ends = abs(steps * period_s - span_s) <= 1.5 * pace.blur_s * len(first)  # else the rate itself wanders
-        span_s = steps * period_s if late_ends else span_s
-    fs_hz = steps / span_s
-    if abs(round(fs_hz) * span_s - steps) <= fs_hz * pace.blur_s * np.sqrt(len(first)) and round(fs_hz):
-        fs_hz = round(fs_hz)
+    spans_s = [span_s]  # single stamps may be late, or all be rounded the same way
+    averaged_s = steps * _averaged_period_s(stamps, first, rows)
+    if averaged_s > 0 and abs(averaged_s - span_s) <= 1.5 * pace.blur_s * len(first):  # else the rate itself wanders
+        spans_s = [span_s, averaged_s] if pace.regular else [averaged_s]
+    fs_hz = steps / spans_s[0]
+    for each_s in spans_s:
+        whole_hz = round(steps / each_s)
+        if whole_hz and abs(whole_hz * each_s - steps) <= steps / each_s * pace.blur_s * np.sqrt(len(first)):
+            fs_hz = whole_hz
     warnings: tuple[str, ...] = (
         () if pace.regular else ("The time stamps are uneven; the samples were taken to be evenly spaced.",)
     )

@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from recording.errors import UnreadableFileError
@@ -25,6 +25,7 @@ def test_rate_and_values_are_exact_despite_stamps_rounded_to_milliseconds(tmp_pa
 
 
 @given(st.sampled_from([250, 360]), st.sets(st.integers(1, len(UV) - 2), max_size=20))
+@example(360, {1, 4, 22, 85, 166, 184, 1282})
 def test_missing_rows_are_gaps_in_their_place(tmp_path, fs_hz, lost):
     rows = [row for n, row in enumerate(daily_rows(UV, fs_hz=fs_hz)) if n not in lost]
     recording = read_recording(written(tmp_path, rows))
