@@ -1,13 +1,12 @@
 """Beats in their setting: which intervals between them can be believed, and the rate at each."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
+from classifier.beats.arrays import neighbours
 from classifier.result import Beats
 from classifier.rhythm import spans
 from classifier.rhythm.spans import Floats, Mask, Spans
@@ -16,6 +15,7 @@ RATE_BEATS = 7  # more beats steady the rate against ectopy and detection errors
 STRIP_S = 62.0  # a recording up to this long is a strip, and has one rhythm and one rate
 SHORTEST_S = 5.0  # less ECG than this shows no rhythm
 WHOLE_SHARE = 0.7  # of a strip, which its first and last beats never span entirely
+_ROWS_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -73,12 +73,10 @@ class Timeline:
 def running_median(values: Floats, width: int) -> Floats:
     if not len(values):
         return values
-    return np.sort(values[_windows(len(values), width)], axis=1)[:, width // 2]
-
-
-@lru_cache(maxsize=8)
-def _windows(count: int, width: int) -> NDArray[np.intp]:
-    return sliding_window_view(np.pad(np.arange(count), width // 2, mode="reflect"), width)
+    rows, medians = neighbours(values, width // 2, width // 2), np.empty_like(values)
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        medians[first : first + _ROWS_AT_ONCE] = np.sort(rows[first : first + _ROWS_AT_ONCE], axis=1)[:, width // 2]
+    return medians
 
 
 def rounded(value: float | np.floating[Any], digits: int = 1) -> float | None:
