@@ -1,10 +1,9 @@
 """Analysing one stored recording."""
 
 from classifier.result import Analysis
-from jobs.attempts import MOST_ATTEMPTS, cause_of, handing_back, is_passing
+from jobs.attempts import attempt
 from jobs.clinic import Clinic
 from jobs.messages import hooks
-from recording.errors import NightbeatError
 from warehouse import analyses, analysis_queue, leases
 from warehouse.recordings import get_recording
 from warehouse.samples import open_signal
@@ -15,19 +14,11 @@ FAILURE_KEY = "analysis_failed"
 
 def analyze_recording(clinic: Clinic, recording_id: int) -> None:
     """Does nothing if no analysis is owed, or someone else is at it."""
-    with clinic.db.write() as session:
-        stored = analysis_queue.claim_recording(session, recording_id, clinic.now(), clinic.settings.jobs.time_limit_s)
-    if stored is None:
-        return
-    with handing_back(clinic, StoredRecording, recording_id):
-        try:
-            if stored.attempts > MOST_ATTEMPTS:
-                raise NightbeatError("it crashed several times")
-            _save(clinic, stored, _analyze(clinic, stored))
-        except Exception as error:
-            if is_passing(error):
-                raise
-            fail_analysis(clinic, recording_id, cause_of(error))
+    attempt(clinic, analysis_queue.claim_recording, recording_id, _analyze_and_save, fail_analysis)
+
+
+def _analyze_and_save(clinic: Clinic, claimed: StoredRecording) -> None:
+    _save(clinic, claimed, _analyze(clinic, claimed))
 
 
 def _analyze(clinic: Clinic, stored: StoredRecording) -> Analysis:

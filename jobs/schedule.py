@@ -10,7 +10,7 @@ from datetime import date, timedelta
 
 from ftp_ingest import device_folder
 from jobs import cluster, health, missing, retention
-from jobs.attempts import cause_of
+from jobs.attempts import trouble_of
 from jobs.clinic import Clinic
 from jobs.dispatch import Dispatcher
 from jobs.live import ending
@@ -54,7 +54,7 @@ class _Runner:
         try:
             self._routine.run(self._clinic)
         except Exception as error:
-            failure = str(error) if isinstance(error, OSError) else cause_of(error)
+            failure = trouble_of(error)
         if failure != self._noted[1] or time.monotonic() - self._noted[0] >= NOTE_EVERY_S:
             self._note(failure)
         return failure

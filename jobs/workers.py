@@ -13,9 +13,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from jobs.analysis import analyze_recording, fail_analysis
-from jobs.attempts import cause_of
+from jobs.attempts import trouble_of
 from jobs.clinic import Clinic
-from jobs.intake import load_upload, reject_upload
+from jobs.intake import fail_upload, load_upload
 from jobs.settings import Settings
 from recording.errors import NightbeatError
 from warehouse.database import Database
@@ -32,7 +32,7 @@ class Task:
     fail: Callable[[Clinic, int, str], None]
 
 
-LOAD = Task(Upload, load_upload, reject_upload)
+LOAD = Task(Upload, load_upload, fail_upload)
 ANALYZE = Task(StoredRecording, analyze_recording, fail_analysis)
 
 Job = tuple[Task, int]
@@ -97,7 +97,7 @@ def _work(
             try:
                 work(clinic, row_id)
             except Exception as error:
-                pipe.send(str(error) if isinstance(error, OSError) else cause_of(error))
+                pipe.send(trouble_of(error))
             else:
                 pipe.send(None)
 

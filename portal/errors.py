@@ -10,7 +10,7 @@ from werkzeug import Response
 from werkzeug.exceptions import HTTPException
 from werkzeug.http import HTTP_STATUS_CODES
 
-from recording.errors import NightbeatError
+from recording.errors import NightbeatError, ServerError
 from warehouse.database import ConflictError, DatabaseError
 
 LONGEST_MESSAGE = 600  # it travels in a cookie, which holds 4 kB
@@ -63,6 +63,8 @@ def _answer(status: int, message: object) -> Response:
 def _refused(error: NightbeatError) -> Response:
     if isinstance(error, DatabaseError):
         return _answer(503, error)
+    if isinstance(error, ServerError):
+        return _answer(500, error)
     if request.method == "POST" and not wants_json() and (back := _page_that_posted()):
         flash(sentence(error), "danger")
         return redirect(back, 303)

@@ -5,6 +5,10 @@ class NightbeatError(Exception):
     """The message is one plain line that names the cause."""
 
 
+class ServerError(NightbeatError):
+    """The fault lies with the server, and not with what it was sent."""
+
+
 class UnreadableFileError(NightbeatError):
     """The file is damaged, holds no ECG, is ambiguous or is past a limit."""
 

@@ -15,7 +15,7 @@ from portal.api import blueprint, shapes
 from portal.api.queries import Id, Query, parse
 from portal.context import audit, current_clinic, load_patient, visitor
 from portal.openapi import JSON, described
-from recording.errors import NightbeatError, UnreadableFileError
+from recording.errors import NightbeatError, ServerError, UnreadableFileError
 from recording.posted import MOST_BYTES, PostedEcg
 
 MULTIPART = "multipart/form-data"
@@ -49,7 +49,7 @@ class FileForm(Details):
 def post_recording() -> tuple[dict[str, int | None], int]:
     """The ECG is stored by the time of the answer, and its analysis follows at once. A repeat is answered 200.
 
-    A file that cannot be read is answered 422, and is kept in quarantine.
+    A file that cannot be read is answered 422, and one that the server fails on 500. Both are kept in quarantine.
     """
     from jobs.intake import take_in
 
@@ -71,9 +71,11 @@ def post_recording() -> tuple[dict[str, int | None], int]:
             upload, is_new = take_in(
                 clinic, path, name, device_id=visitor.device_id, patient_id=patient_id, options=options
             )
-        except UnreadableFileError as error:
+        except (UnreadableFileError, ServerError) as error:
             with clinic.db.write() as session:
                 audit(session, "upload_rejected", patient_id=patient_id)
+            if isinstance(error, ServerError):
+                raise
             abort(422, str(error))
     if is_new:
         with clinic.db.write() as session:

@@ -2,12 +2,14 @@ import io
 import json
 import re
 from datetime import date
+from unittest.mock import Mock
 
 import jsonschema
 import numpy as np
 import pytest
 from openapi_spec_validator import validate
 
+from ftp_ingest import loader
 from jobs import tokens
 from jobs.analysis import analyze_recording
 from portal.api import recordings
@@ -17,7 +19,9 @@ from tests.browsing import audited, bearer, submit, user_in_role, words
 from tests.clinics import enrol, with_settings
 from tests.judged import judged_day, spikes
 from tests.twelve_leads import twelve_lead_recording
+from tests.uploading import drop_off
 from warehouse import uploads
+from warehouse.chunks import DamagedSamplesError
 from warehouse.tables.messages import Message
 
 URL = "/api/v1/recordings"
@@ -104,6 +108,32 @@ def test_unreadable_file_is_kept_in_quarantine(clinic, post):
     with clinic.db.read() as session:
         (upload,) = uploads.rejected_uploads(session)
     assert clinic.inbox.original(upload.sha256).read_bytes() == b"%PDF-1.7"
+
+
+@pytest.mark.parametrize("fault", [TypeError("a patient's name"), DamagedSamplesError("chunk 1 is damaged")])
+def test_fault_in_the_loader_is_not_blamed_on_the_file_which_is_kept_and_can_be_posted_again(
+    clinic, post, monkeypatch, fault
+):
+    file = edf_bytes(spikes(10))
+    with monkeypatch.context() as patch:
+        patch.setattr(loader, "load", Mock(side_effect=fault))
+        answer = post(file)
+    assert answer.status_code == 500 and answer.json["error"].startswith("the server could not load this file: ")
+    assert "patient's name" not in answer.text
+    with clinic.db.read() as session:
+        (upload,) = uploads.rejected_uploads(session)
+    assert clinic.inbox.original(upload.sha256).read_bytes() == file
+    assert post(file).json == {"id": 1}
+
+
+def test_file_that_a_stuck_worker_holds_is_not_blamed_either(clinic, ada):
+    file = edf_bytes(spikes(10))
+    upload = drop_off(clinic, ada, file)
+    with clinic.db.write() as session:
+        uploads.claim_upload(session, upload.id, clinic.now(), 3600)
+    client = create_app(with_settings(clinic, jobs={"time_limit_s": 0.1})).test_client()
+    answer = client.post(URL, auth=("NB0001", ada.secret), data={"file": (io.BytesIO(file), "ecg")})
+    assert (answer.status_code, answer.json) == (500, {"error": "ecg has been kept, but is still being loaded"})
 
 
 def test_posted_st_elevation_is_on_the_worklist_and_raises_the_alert(clinic, post, get, client_as):
