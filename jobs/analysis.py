@@ -3,7 +3,7 @@
 from classifier.result import Analysis
 from jobs.attempts import attempt
 from jobs.clinic import Clinic
-from jobs.messages import hooks
+from jobs.messages import alerts
 from warehouse import analyses, analysis_queue, leases
 from warehouse.recordings import get_recording
 from warehouse.samples import open_signal
@@ -43,7 +43,7 @@ def _save(clinic: Clinic, claimed: StoredRecording, analysis: Analysis) -> None:
             return  # it changed meanwhile, and is still owed
         stored.analysis_due = False
         summary = analyses.save_analysis(session, stored, analysis, clinic.settings.limits, clinic.now())
-        hooks.analysis_stored(clinic, session, stored, summary)
+        alerts.analysis_stored(clinic, session, stored, summary)
 
 
 def fail_analysis(clinic: Clinic, recording_id: int, cause: str) -> None:
@@ -54,4 +54,4 @@ def fail_analysis(clinic: Clinic, recording_id: int, cause: str) -> None:
             leases.release(stored)
             stored.analysis_due, stored.analysis_error, stored.needs_review = False, cause, True
             text = "A recording could not be analysed. It is on the worklist, and needs to be read by eye."
-            hooks.problem_seen(clinic, session, f"{FAILURE_KEY}:{clinic.today()}", text)
+            alerts.problem_seen(clinic, session, f"{FAILURE_KEY}:{clinic.today()}", text)

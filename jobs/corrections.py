@@ -7,7 +7,7 @@ from dataclasses import replace
 from classifier.result import Analysis, Correction, Finding
 from classifier.revise import check_correction
 from jobs.clinic import Clinic
-from jobs.messages import hooks
+from jobs.messages import alerts
 from jobs.review import log, void_review
 from jobs.wave_marks import check_move
 from recording.errors import NightbeatError
@@ -77,7 +77,7 @@ def _follow(clinic: Clinic, session: Session, stored: StoredRecording, change: C
         was_urgent = stored.triage == "urgent"
         summary = analyses.refresh_corrections(session, stored, clinic.settings.limits).summary
         if summary.triage == "urgent" and not was_urgent:
-            hooks.analysis_stored(clinic, session, stored, summary)
+            alerts.analysis_stored(clinic, session, stored, summary)
     if alters_report(change):
         void_review(session, stored)
 

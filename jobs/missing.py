@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 from jobs.clinic import Clinic
-from jobs.messages import hooks
+from jobs.messages import mornings
 from warehouse import attendance, nights, uploads
 from warehouse.attendance import MissingSender
 from warehouse.database import ConflictError
@@ -57,7 +57,7 @@ def close_night(clinic: Clinic, day: date, *, notify: bool = True) -> None:
         ]
         nights.close_night(session, day, clinic.now(), expected, len(missing))
         if notify:
-            hooks.night_closed(clinic, session, day, missing)
+            mornings.night_closed(clinic, session, day, missing)
 
 
 def close_due_nights(clinic: Clinic) -> None:

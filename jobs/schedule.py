@@ -15,7 +15,7 @@ from jobs.clinic import Clinic
 from jobs.dispatch import Dispatcher
 from jobs.live import ending
 from jobs.live.watching import Watcher
-from jobs.messages import hooks
+from jobs.messages import alerts, rounds
 from recording.errors import NightbeatError
 from warehouse import nights
 
@@ -38,7 +38,7 @@ ROUTINES = (
     Routine("tidying", 3600, lambda clinic: device_folder.tidy(clinic.inbox)),
     Routine("retention", 3600, retention.remove_old_signal),
     Routine("disk", 300, health.free_disk),
-    Routine("messages", 1, hooks.tick),
+    Routine("messages", 1, rounds.tick),
 )
 
 
@@ -72,9 +72,9 @@ class _Runner:
         with suppress(NightbeatError), clinic.db.write() as session:  # with the database down, the log is all there is
             nights.note_run(session, name, clinic.now(), failure)
             if failure:
-                hooks.problem_seen(clinic, session, f"job:{name}", f"The {name} job reports: {failure}")
+                alerts.problem_seen(clinic, session, f"job:{name}", f"The {name} job reports: {failure}")
             else:
-                hooks.problem_over(clinic, session, f"job:{name}")
+                alerts.problem_over(clinic, session, f"job:{name}")
             self._noted = (time.monotonic(), failure)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -109,8 +110,9 @@ def _end_with_parent() -> None:
 
 
 def _warm_up() -> None:
-    """Load the libraries, the model and the compiled loops before the first urgent ECG needs them."""
+    """Load the libraries, the model and the compiled loops before the first urgent ECG and its alert need them."""
     from classifier.pipeline import analyze
     from hw.synthetic import synthetic_ecg
 
     analyze(synthetic_ecg("sinus", 10))
+    import_module("jobs.messages.cases")

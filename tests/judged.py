@@ -9,7 +9,7 @@ import pypdfium2
 
 from classifier.measurements import Measurements
 from classifier.result import Analysis, Beats, Episode, Finding, Hour, Hrv, KeyStrip, Summary
-from jobs.messages import escalation, hooks
+from jobs.messages import alerts, escalation
 from jobs.messages.cases import load_case
 from recording.model import Recording
 from tests.clinics import store_day
@@ -57,7 +57,7 @@ def judge(clinic, stored, analysis):
         stored = get_recording(session, stored.id, lock=True)
         stored.analysis_due = False
         summary = analyses.save_analysis(session, stored, analysis, clinic.settings.limits, clinic.now())
-        hooks.analysis_stored(clinic, session, stored, summary)
+        alerts.analysis_stored(clinic, session, stored, summary)
     return stored
 
 

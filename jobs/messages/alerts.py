@@ -1,4 +1,7 @@
-"""Notices of findings and of the server's own problems. One ongoing matter gives one alert."""
+"""Notices of findings and of the server's own problems. One ongoing matter gives one alert.
+
+Each is queued inside the transaction that causes it.
+"""
 
 from datetime import timedelta
 
@@ -6,10 +9,7 @@ from classifier.result import Finding, Summary
 from jobs.attempts import cause_of
 from jobs.clinic import Clinic
 from jobs.messages import audience
-from jobs.messages.cases import Case
 from jobs.messages.letters import Letter, Section
-from reports.content import report_of
-from reports.strips import EXCERPT_S
 from warehouse import notices
 from warehouse.database import Session
 from warehouse.tables.recordings import StoredRecording
@@ -49,6 +49,11 @@ def _is_news(clinic: Clinic, session: Session, stored: StoredRecording, finding:
 
 
 def _letter(clinic: Clinic, session: Session, stored: StoredRecording, findings: list[Finding]) -> Letter:
+    # Every worker imports this module, and most of them never draw.
+    from jobs.messages.cases import Case
+    from reports.content import report_of
+    from reports.strips import EXCERPT_S
+
     main, urgent = findings[0], findings[0].severity == "urgent"
     report = report_of(clinic.db, session, [stored], clinic.settings.mail.identity)
     summary = report.parts[0].summary

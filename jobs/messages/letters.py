@@ -3,10 +3,12 @@
 import textwrap
 from dataclasses import dataclass
 from functools import cache
-
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from typing import TYPE_CHECKING
 
 from warehouse.outbox import File
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,9 @@ def _section_text(section: Section) -> str:
 
 
 @cache
-def _template() -> Template:
+def _template() -> "Template":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     options = {"autoescape": True, "trim_blocks": True, "lstrip_blocks": True, "undefined": StrictUndefined}
     return Environment(loader=PackageLoader(__package__, "."), **options).get_template("letter.html")  # type: ignore[arg-type]
 

@@ -11,7 +11,7 @@ import wfdb
 from PIL import Image
 from sqlalchemy import text
 
-from jobs.messages import attention, escalation, hooks, moments
+from jobs.messages import attention, escalation, moments, rounds
 from jobs.messages.cases import load_case
 from recording.errors import NightbeatError
 from recording.model import Recording
@@ -108,7 +108,7 @@ def test_the_identity_setting_holds_for_every_part_and_the_subject_has_no_name(
 ):
     clinic = mailbox.serve(clinic, identity=identity)
     escalated(clinic, judged_day(clinic, enrol(clinic, NAME, birth_date=date(1954, 5, 2), number="H-204"), 20))
-    hooks.tick(clinic)
+    rounds.tick(clinic)
     (mail,) = mailbox.mails
     assert mail["Subject"] == "ECG for review #1: Pause (unconfirmed)"
     parts = (text_of(mail), text_of(mail, "html"), "".join(pages_of(files_of(mail)["pdf"])))
@@ -123,7 +123,7 @@ def test_a_note_with_markup_line_breaks_or_a_path_stays_text(any_clinic, mailbox
     markup = '<link rel="stylesheet" href="x.css"><b>{{ 7*7 }}</b> & 🫀\nBcc: other@example.org\n.\nFrom here'
     for note in (markup, str(secret)):
         escalated(clinic, stored, note=note)
-        hooks.tick(clinic)
+        rounds.tick(clinic)
         mail = mailbox.mails[-1]
         assert f"\n{note}\n" in text_of(mail)
         assert (mail.recipients, mail["Bcc"], set(files_of(mail))) == (
@@ -140,7 +140,7 @@ def test_a_span_too_large_to_mail_becomes_a_link_and_its_picture_shows_the_findi
     clinic = mailbox.serve(clinic, attachments_mb=0.5)
     stored = judged_day(clinic, enrol(clinic), pause_at_s=600, seconds=1200)
     escalated(clinic, stored, start_s=0, seconds=1200)
-    hooks.tick(clinic)
+    rounds.tick(clinic)
     assert set(files_of(mailbox.mails[0])) == {"png", "pdf"}
     assert "The span's data is too large to mail" in text_of(mailbox.mails[0])
     assert "/span.edf" in text_of(mailbox.mails[0], "html")
@@ -152,7 +152,7 @@ def test_damage_elsewhere_in_the_day_costs_the_report_but_not_the_mail(clinic, m
     with clinic.db.write() as session:
         session.execute(text("UPDATE chunks SET crc32 = 0 WHERE id > 3"))
     escalated(clinic, stored)
-    hooks.tick(mailbox.serve(clinic))
+    rounds.tick(mailbox.serve(clinic))
     assert set(files_of(mailbox.mails[0])) == {"png", "edf"}
     assert "The report could not be made" in text_of(mailbox.mails[0])
 
@@ -165,7 +165,7 @@ def test_an_urgent_ticket_moves_along_the_line_once_each_and_then_calls_the_staf
     ticket = escalated(clinic, judged_day(clinic, enrol(clinic)), urgent=True)
     for minutes in (14, 1, 15, 15, 60):
         clinic.now.advance(minutes=minutes)
-        schedulers = [threading.Thread(target=hooks.tick, args=(clinic,)) for _ in range(2)]
+        schedulers = [threading.Thread(target=rounds.tick, args=(clinic,)) for _ in range(2)]
         for scheduler in schedulers:
             scheduler.start()
         for scheduler in schedulers:
@@ -184,7 +184,7 @@ def test_an_acknowledged_or_routine_ticket_stays_where_it_is(clinic, mailbox):
     with clinic.db.write() as session:
         escalation.acknowledge(clinic, session, urgent.id, "Dr heart", "")
     clinic.now.advance(hours=1)
-    hooks.tick(clinic)
+    rounds.tick(clinic)
     assert [mail["Subject"] for mail in mailbox.mails] == ["URGENT ECG for review #2", "ECG for review #1"]
     with clinic.db.read() as session:
         assert tickets.get_ticket(session, urgent.id).state == "acknowledged"
@@ -194,8 +194,8 @@ def test_an_urgent_ticket_whose_mail_is_refused_moves_on_at_once(clinic, mailbox
     clinic, mailbox.refused["heart@example.org"] = mailbox.serve(clinic), "550 Gone"
     line_up(clinic, "heart", "next")
     ticket = escalated(clinic, judged_day(clinic, enrol(clinic)), urgent=True)
-    hooks.tick(clinic)
-    hooks.tick(clinic)
+    rounds.tick(clinic)
+    rounds.tick(clinic)
     assert history(clinic, ticket) == ["opened", "undelivered", "forwarded", "sent"]
 
 
@@ -204,7 +204,7 @@ def test_an_urgent_ticket_also_goes_by_sms_with_who_rate_rhythm_and_finding(clin
     with SimulatedModem() as modem:
         clinic = with_settings(clinic, sms={"port": modem.port})
         escalated(clinic, judged_day(clinic, enrol(clinic, NAME), 20), urgent=True)
-        hooks.tick(clinic)
+        rounds.tick(clinic)
     assert modem.accepted[0][0] == "+905550000000"
     assert all(said in modem.text for said in ("URGENT", "A. Ç.", "Pause", "Rate 60 bpm", "sinus rhythm", "/case/"))
 

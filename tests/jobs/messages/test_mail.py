@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import pytest
 
 from ftp_ingest.certificates import Certificates
-from jobs.messages import attention, delivery, hooks
+from jobs.messages import attention, delivery, rounds
 from jobs.messages.mails import queue_mail
 from jobs.settings.messages import mail_address
 from nightbeat.home import parse_settings
@@ -142,7 +142,7 @@ def test_a_sender_killed_in_mid_send_loses_nothing_and_repeats_the_message_id(an
         assert delivery.deliver_now(clinic).waiting == {"it is being sent": 1}
         sender.kill()
     assert stored(clinic, message).state == "waiting"
-    hooks.tick(clinic)
+    rounds.tick(clinic)
     assert stored(clinic, message).state == "sent"
     assert [mail["Message-ID"] for mail in mailbox.seen] == [mailbox.mails[0]["Message-ID"]] * 2
 
@@ -151,7 +151,7 @@ def test_two_schedulers_send_each_message_once(any_clinic, mailbox):
     clinic = mailbox.serve(any_clinic)
     for number in range(12):
         queue(clinic, text=str(number))
-    schedulers = [threading.Thread(target=hooks.tick, args=(clinic,)) for _ in range(2)]
+    schedulers = [threading.Thread(target=rounds.tick, args=(clinic,)) for _ in range(2)]
     for scheduler in schedulers:
         scheduler.start()
     for scheduler in schedulers:
@@ -187,10 +187,10 @@ def test_the_largest_files_fit_the_database_and_a_larger_one_is_refused(any_clin
 def test_a_secret_is_wiped_once_sent_and_only_delivered_mail_is_forgotten(clinic, mailbox):
     clinic, mailbox.refused["gone@example.org"] = mailbox.serve(clinic), "550 No"
     secret, refused = queue(clinic, text="reset link", confidential=True), queue(clinic, "gone@example.org")
-    hooks.tick(clinic)
+    rounds.tick(clinic)
     assert (text_of(mailbox.mails[0]), stored(clinic, secret).text) == ("reset link\n", "")
     clinic.now.advance(days=31)
-    hooks.tick(clinic)
+    rounds.tick(clinic)
     assert (stored(clinic, secret), stored(clinic, refused).state) == (None, "failed")
 
 

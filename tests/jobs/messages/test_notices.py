@@ -7,7 +7,7 @@ import pytest
 
 from classifier.result import Finding
 from jobs import missing
-from jobs.messages import attention, hooks, summaries
+from jobs.messages import alerts, attention, rounds, summaries
 from tests.browsing import user_in_role
 from tests.clinics import enrol, store_day, with_settings
 from tests.judged import DAY, judge, judged_day, pages_of, spikes, with_pause
@@ -39,9 +39,9 @@ def at_once(*jobs):
 def problem(clinic, key="job:disk", *, over=False):
     with clinic.db.write() as session:
         if over:
-            hooks.problem_over(clinic, session, key)
+            alerts.problem_over(clinic, session, key)
         else:
-            hooks.problem_seen(clinic, session, key, "The disk is nearly full.")
+            alerts.problem_seen(clinic, session, key, "The disk is nearly full.")
 
 
 def test_without_any_subscription_the_staff_hear_of_an_urgent_finding_and_nobody_else_does(clinic, mailbox):
@@ -51,7 +51,7 @@ def test_without_any_subscription_the_staff_hear_of_an_urgent_finding_and_nobody
     user_in_role(clinic, "patient", email="patient@example.org", patient_id=enrolled.patient.id)
     assert attention.warnings(clinic) == []
     judged_day(clinic, enrolled, pause_at_s=50)
-    hooks.tick(clinic)
+    rounds.tick(clinic)
     assert [mail.recipients[0].split("@")[0] for mail in mailbox.mails] == ["operator", "clinician", "administrator"]
     assert mailbox.mails[0]["Subject"] == "URGENT, unconfirmed ECG finding: Long pause"
     assert "/recordings/1?at_s=46" in text_of(mailbox.mails[0])
@@ -112,7 +112,7 @@ def test_a_new_episode_after_a_review_alerts_again(clinic):
 def test_an_alert_is_undone_with_the_transaction_that_caused_it(clinic):
     staffed(clinic, "administrator")
     with pytest.raises(OSError, match="killed"), clinic.db.write() as session:
-        hooks.problem_seen(clinic, session, "job:disk", "Full.")
+        alerts.problem_seen(clinic, session, "job:disk", "Full.")
         raise OSError("killed")
     assert queued(clinic) == []
     problem(clinic)
@@ -175,12 +175,12 @@ def test_a_doctors_summary_comes_once_a_period_after_its_last_night_is_analysed(
         summaries.order_summary(clinic, session, enrolled.patient.id, "gp@example.org", 7)
     stored = store_day(clinic, enrolled, spikes())
     clinic.now.set(MORNING)
-    hooks.tick(clinic)
+    rounds.tick(clinic)
     assert mailbox.seen == []
     judge(clinic, stored, with_pause(pause_at_s=50))
-    at_once(*[lambda: hooks.tick(clinic)] * 2)
+    at_once(*[lambda: rounds.tick(clinic)] * 2)
     clinic.now.advance(days=23)
-    hooks.tick(clinic)
+    rounds.tick(clinic)
     subjects = [mail["Subject"] for mail in mailbox.seen]
     assert subjects == ["ECG summary, 2026-02-23 to 2026-03-01", "ECG summary, 2026-03-16 to 2026-03-22"]
     assert "Pauses: 1 episode" in text_of(mailbox.mails[0])

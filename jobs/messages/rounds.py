@@ -1,16 +1,12 @@
-"""What the other jobs call. All but `tick` run inside the transaction that causes the message."""
+"""The scheduler's round of messages: chasing tickets, delivering, and regular summaries."""
 
 from datetime import timedelta
 
 from jobs.clinic import Clinic
-from jobs.messages.alerts import analysis_stored, problem_over, problem_seen
 from jobs.messages.delivery import deliver
 from jobs.messages.escalation import chase
-from jobs.messages.mornings import night_closed
 from jobs.messages.summaries import send_summaries
 from warehouse import outbox
-
-__all__ = ["analysis_stored", "night_closed", "problem_over", "problem_seen", "tick"]
 
 
 def tick(clinic: Clinic) -> None:
