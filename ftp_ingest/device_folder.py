@@ -7,6 +7,7 @@ what they have just sent, and resume what broke off.
 import os
 import secrets
 import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ftp_ingest.files import sha256_of
@@ -52,7 +53,7 @@ def detach(inbox: Inbox, path: Path, keep_bytes: int | None) -> None:
 
 
 def room_bytes(inbox: Inbox, device_id: int, quota_mb: int) -> int:
-    files = [entry.stat() for entry in os.scandir(inbox.device_folder(device_id))]
+    files = [status for _, status in _still_there(inbox.device_folder(device_id).iterdir())]
     if len(files) > MOST_FILES:
         return 0
     with inbox.db.read() as session:
@@ -63,13 +64,26 @@ def room_bytes(inbox: Inbox, device_id: int, quota_mb: int) -> int:
 def tidy(inbox: Inbox) -> None:
     """Clear the device folders of old files, first taking in any that a crash left unregistered."""
     now_s = inbox.now().timestamp()
-    for path in inbox.home.glob("inbox/*/*"):
-        status, device_id = path.stat(), int(path.parent.name)
-        if now_s - status.st_ctime < (UNFINISHED_S if is_temporary(path.name) else FINISHED_S):
+    for path, status in _still_there(inbox.home.glob("inbox/*/*")):
+        if now_s - status.st_ctime >= (UNFINISHED_S if is_temporary(path.name) else FINISHED_S):
+            _retire(inbox, path, status.st_size)
+    for path, status in _still_there(inbox.home.glob("scratch/*")):
+        if now_s - status.st_ctime > FINISHED_S:
+            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+
+def _retire(inbox: Inbox, path: Path, size: int) -> None:
+    device_id = int(path.parent.name)
+    if not is_temporary(path.name) and size and not inbox.holds(device_id, sha256_of(path)):
+        inbox.accept(second_name(inbox, path), path.name, device_id=device_id)
+    path.unlink(missing_ok=True)
+
+
+def _still_there(paths: Iterable[Path]) -> Iterator[tuple[Path, os.stat_result]]:
+    """Uploads go on meanwhile, so a file that was listed may have been renamed or taken in."""
+    for path in paths:
+        try:
+            status = path.stat()
+        except FileNotFoundError:
             continue
-        if not is_temporary(path.name) and status.st_size and not inbox.holds(device_id, sha256_of(path)):
-            inbox.accept(second_name(inbox, path), path.name, device_id=device_id)
-        path.unlink()
-    for path in inbox.home.glob("scratch/*"):
-        if now_s - path.stat().st_ctime > FINISHED_S:
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        yield path, status

@@ -4,6 +4,7 @@ import ssl
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 from sqlalchemy import select
@@ -235,3 +236,22 @@ def test_tidying_takes_in_what_a_crash_left_and_clears_the_folder(clinic, ada, f
     device_folder.tidy(clinic.inbox)
     assert kept(clinic) == [("sent.txt", DATA), ("left.txt", b"rows")]
     assert ftp.nlst() == ["resumable.part"]
+
+
+@pytest.mark.parametrize("folder", ["inbox", "scratch"])
+def test_file_that_is_gone_just_after_being_listed_disturbs_neither_tidying_nor_the_quota(
+    clinic, ada, monkeypatch, folder
+):
+    inbox, stat = clinic.inbox, Path.stat
+    part = (inbox.device_folder(ada.device.id) if folder == "inbox" else inbox.scratch_folder()) / "day.part"
+
+    def committed_meanwhile(path, **options):
+        if path == part:
+            part.unlink()
+        return stat(path, **options)
+
+    monkeypatch.setattr(Path, "stat", committed_meanwhile)
+    part.write_bytes(DATA)
+    device_folder.tidy(inbox)
+    part.write_bytes(DATA)
+    assert device_folder.room_bytes(inbox, ada.device.id, quota_mb=1) == 1_000_000
