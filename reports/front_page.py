@@ -179,7 +179,7 @@ def _interpretation(pages: Pages, report: Report) -> None:
             signed_at = review.signed_at.astimezone(part.stored.start.tzinfo)
             pages.paragraph(f"{verdict}Signed by {review.signed_by}, {signed_at:%Y-%m-%d %H:%M %Z}", 8, True, GOOD)
         else:
-            lapsed = "More ECG arrived after it was signed." if review.signed_at else "Not signed."
+            lapsed = "The ECG or its findings changed after it was signed." if review.signed_at else "Not signed."
             pages.paragraph(verdict + lapsed, 8, True, CAUTION)
         pages.y += 1
     if not report.signed and pages.y + 12 <= pages.box.bottom:

@@ -11,8 +11,10 @@ import pytest
 from PIL import Image
 from reportlab.pdfbase.pdfmetrics import getFont
 
-from classifier.result import Episode, KeyStrip
+from classifier.result import Correction, Episode, KeyStrip
+from jobs.corrections import correct
 from jobs.messages.printing import letterhead, report_bytes
+from jobs.review import sign
 from recording.errors import NightbeatError
 from recording.model import Mark, Recording
 from reports.content import load_period
@@ -22,6 +24,7 @@ from reports.surface import PngSurface
 from reports.text import pdf_font, visual
 from tests.clinics import enrol, store_day, with_settings
 from tests.judged import DAY, judged_day, pages_of, spikes
+from tests.reviewing import TWO_RUNS, current, labelled_day
 from warehouse.tables.analyses import Review
 
 MM = 72 / 25.4
@@ -111,7 +114,14 @@ def test_every_page_is_preliminary_until_signed_and_again_once_more_ecg_arrives(
     assert "preliminary" not in "".join(pages_of(report_bytes(clinic, [stored.id]))).lower()
     store_day(clinic, enrolled, spikes(), at_s=9 * 3600)
     assert "PRELIMINARY" in front_page(clinic, stored)
-    assert "More ECG arrived after it was signed" in front_page(clinic, stored)
+    assert "The ECG or its findings changed after it was signed" in front_page(clinic, stored)
+
+
+def test_signature_that_a_correction_voided_does_not_claim_that_more_ecg_arrived(clinic):
+    stored = current(clinic, labelled_day(clinic, enrol(clinic), TWO_RUNS))
+    sign(clinic, stored.id, "clinician", stored.version, "review", "Two runs of VT.")
+    correct(clinic, stored.id, stored.revision, "operator", Correction("reject_finding", 0, 0, "vt"))
+    assert "The ECG or its findings changed after it was signed" in front_page(clinic, stored)
 
 
 def test_the_reviewers_verdict_stands_above_the_machines(clinic):
