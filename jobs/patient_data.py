@@ -12,6 +12,7 @@ from recording.errors import NightbeatError
 from reports.exports import export_signal
 from warehouse import audit, patient_data
 from warehouse.analyses import load_analysis
+from warehouse.enrolment import get_patient
 from warehouse.samples import open_signal
 from warehouse.tables.patients import fold
 
@@ -21,7 +22,7 @@ EXPORT_VERSION = 1
 def export_patient(clinic: Clinic, patient_id: int, path: Path, actor: str) -> None:
     """A zip of record.json, and for each recording its WFDB files and its summary."""
     with clinic.db.write() as session:
-        patient_data.get_patient(session, patient_id)
+        get_patient(session, patient_id)
         audit.record(session, clinic.now(), actor, "patient_exported", patient_id=patient_id)
     with clinic.db.read() as session:
         rows, recordings = (
@@ -47,7 +48,7 @@ def export_patient(clinic: Clinic, patient_id: int, path: Path, actor: str) -> N
 def erase_patient(clinic: Clinic, patient_id: int, name: str, actor: str) -> None:
     """Only the audit log, which holds no names, remembers them. Earlier backups are not touched."""
     with clinic.db.write() as session:
-        if fold(patient_data.get_patient(session, patient_id).name).split() != fold(name).split():
+        if fold(get_patient(session, patient_id).name).split() != fold(name).split():
             raise NightbeatError(f"patient {patient_id} is not called {name!r}; nothing was erased")
         rows = patient_data.patient_rows(session, patient_id)
         hashes = patient_data.erase_patient(session, patient_id)

@@ -96,7 +96,7 @@ def log(clinic: Clinic, session: Session, stored: StoredRecording, by: str, acti
 
 def _as_seen(session: Session, recording_id: int, version: str) -> StoredRecording:
     stored = get_recording(session, recording_id, lock=True)
-    if stored.analysis_due or (stored.triage is None and stored.analysis_error is None):
+    if stored.awaits_analysis:
         raise ConflictError("this recording is waiting for its analysis; try again when it has run")
     if version != version_of(session, stored):
         raise ConflictError("this recording changed after you opened it; look at it again first")

@@ -1,4 +1,4 @@
-"""Adding a patient."""
+"""Adding a patient, and finding one."""
 
 from datetime import datetime
 from typing import Any
@@ -43,6 +43,13 @@ def add_patient(session: Session, now: datetime, name: str, timezone: str, **fie
     check_patient(session, patient)
     session.add(patient)
     session.flush()
+    return patient
+
+
+def get_patient(session: Session, patient_id: int) -> Patient:
+    patient = session.get(Patient, patient_id)
+    if patient is None:
+        raise NightbeatError(f"there is no patient {patient_id}")
     return patient
 
 

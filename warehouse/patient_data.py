@@ -4,8 +4,8 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, LargeBinary, Table, delete, or_, select
 
-from recording.errors import NightbeatError
 from warehouse.database import Session
+from warehouse.enrolment import get_patient
 from warehouse.retention import unneeded_originals
 from warehouse.tables.audit import AuditEntry
 from warehouse.tables.base import Base
@@ -13,13 +13,6 @@ from warehouse.tables.patients import Assignment, Device, Patient
 from warehouse.tables.recordings import StoredRecording, Upload
 
 _SECRET_WORDS = ("password", "secret", "token", "totp")
-
-
-def get_patient(session: Session, patient_id: int) -> Patient:
-    patient = session.get(Patient, patient_id)
-    if patient is None:
-        raise NightbeatError(f"there is no patient {patient_id}")
-    return patient
 
 
 def _belonging(patient_id: int) -> dict[Table, ColumnElement[bool]]:

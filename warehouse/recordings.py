@@ -10,8 +10,8 @@ from recording.errors import NightbeatError
 from recording.model import Recording
 from warehouse.database import ConflictError, Database, Session
 from warehouse.devices import device_by_serial
+from warehouse.enrolment import get_patient
 from warehouse.merging import apply_merge, chunk_samples_for, plan_merge
-from warehouse.tables.patients import Patient
 from warehouse.tables.recordings import StoredRecording, Upload
 
 PROMPT_PRIORITY = 1
@@ -155,9 +155,7 @@ def assign_patient(session: Session, recording_id: int, patient_id: int) -> Stor
     stored = get_recording(session, recording_id, lock=True)
     if stored.patient_id is not None:
         raise ConflictError(f"recording {recording_id} already belongs to a patient")
-    stored.patient = session.get(Patient, patient_id)
-    if stored.patient is None:
-        raise NightbeatError(f"there is no patient {patient_id}")
+    stored.patient = get_patient(session, patient_id)
     stored.day_key = None
     session.execute(update(Upload).filter_by(recording_id=recording_id).values(patient_id=patient_id))
     queue_analysis(stored, prompt=True)

@@ -6,6 +6,7 @@ from sqlalchemy import func, select
 
 from recording.errors import NightbeatError
 from warehouse.database import Session
+from warehouse.enrolment import get_patient
 from warehouse.tables.patients import Call, Patient
 
 OUTCOMES = {
@@ -23,8 +24,7 @@ def log_call(session: Session, patient_id: int, outcome: str, note: str, by: str
         raise NightbeatError(f"choose how the call went: {', '.join(OUTCOMES.values()).lower()}")
     if len(note) > LONGEST_NOTE:
         raise NightbeatError(f"the note has {len(note)} characters; the limit is {LONGEST_NOTE}")
-    if session.get(Patient, patient_id) is None:
-        raise NightbeatError(f"there is no patient {patient_id}")
+    get_patient(session, patient_id)
     session.add(Call(patient_id=patient_id, at=now, by=by, outcome=outcome, note=note.strip()))
 
 

@@ -50,6 +50,12 @@ def rejected_uploads(session: Session) -> list[Upload]:
     return list(session.scalars(query))
 
 
+def file_names(session: Session, recording_ids: list[int]) -> dict[int | None, str]:
+    """The name under which each recording was uploaded. Of several files, the latest."""
+    query = select(Upload.recording_id, Upload.name).where(Upload.recording_id.in_(recording_ids)).order_by(Upload.id)
+    return {row.recording_id: row.name for row in session.execute(query)}
+
+
 def retry_upload(upload: Upload) -> None:
     """Send a rejected file through the loader again, as after mending its device's record."""
     if upload.state == "rejected":

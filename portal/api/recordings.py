@@ -31,11 +31,7 @@ def _shaped(stored: StoredRecording, review: Review | None) -> shapes.Recording:
         **{name: getattr(stored, name) for name in plain},
         device=stored.device.serial if stored.device else None,
         leads=[lead.name for lead in leads_of(stored)],
-        analysis="failed"
-        if stored.analysis_error
-        else "waiting"
-        if stored.analysis_due or not stored.triage
-        else "done",
+        analysis="waiting" if stored.awaits_analysis else "failed" if stored.analysis_error else "done",
         result=shapes.Result.model_validate(stored) if stored.triage else None,
         review=verdict,
     )

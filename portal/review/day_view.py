@@ -69,7 +69,7 @@ class DayView:
 
     @property
     def waiting(self) -> bool:
-        return self.stored.analysis_due or (self.stored.triage is None and self.stored.analysis_error is None)
+        return self.stored.awaits_analysis
 
     def clock(self, at_s: float, pattern: str = "%H:%M:%S") -> str:
         return wording.clock_text(self.stored, self.stored.offset_s + at_s, pattern)

@@ -10,7 +10,7 @@ from portal.upload import blueprint
 from portal.users.people import patient_choices
 from recording.errors import NightbeatError
 from warehouse import recordings
-from warehouse.file_names import file_names
+from warehouse.uploads import file_names
 
 
 @blueprint.get("/inbox")

@@ -109,6 +109,11 @@ class StoredRecording(Leased, Base):
     device: Mapped[Device | None] = relationship(lazy="joined")
 
     @property
+    def awaits_analysis(self) -> bool:
+        """Some of its ECG has neither a result nor a failure yet."""
+        return self.analysis_due or (self.triage is None and self.analysis_error is None)
+
+    @property
     def offset_s(self) -> float:
         """From the origin to the first sample."""
         return self.first_sample / self.fs_hz
