@@ -23,6 +23,7 @@ def assert_accessible(page):
     """No serious or critical axe finding, and nothing that makes the whole page scroll sideways."""
     from axe_playwright_python.sync_playwright import Axe
 
+    page.wait_for_load_state()  # a click on a link returns before the new page has its styles
     serious = [
         (violation["id"], [node["html"][:200] for node in violation["nodes"][:3]])
         for violation in Axe().run(page).response["violations"]

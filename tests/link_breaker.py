@@ -12,40 +12,53 @@ class LinkBreaker:
         self._target = ("127.0.0.1", target_port)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
-        self._open, self.down, self.deaf, self.answers_lost = [], False, False, 0
+        self.down, self.deaf, self.answers_lost = False, False, 0
+        self._lock = threading.RLock()  # so that no connection slips through while the link is being cut
+        self._ends, self._carriers = [], []
+        self._acceptor = threading.Thread(target=self._accept, daemon=True)
 
     def __enter__(self):
-        threading.Thread(target=self._accept, daemon=True).start()
+        self._acceptor.start()
         return self
 
     def __exit__(self, *_):
-        self.cut()
+        """Sockets close only after their threads, which would otherwise use a number that has passed to another."""
         self._listener.shutdown(socket.SHUT_RDWR)
-        self._listener.close()
+        self._acceptor.join()
+        self.cut()
+        for carrier in self._carriers:
+            carrier.join()
+        for end in (self._listener, *self._ends):
+            end.close()
 
     def cut(self):
-        self.down = True
-        while self._open:
-            with suppress(OSError), self._open.pop() as end:
-                end.shutdown(socket.SHUT_RDWR)
+        with self._lock:
+            self.down = True
+            _hang_up(*self._ends)
 
     def mend(self):
-        self.down = self.deaf = False
+        with self._lock:
+            self.down = self.deaf = False
 
     def _accept(self):
         with suppress(OSError):
             while True:
                 near, _ = self._listener.accept()
-                try:
-                    far = None if self.down else socket.create_connection(self._target)
-                except OSError:
-                    far = None
-                if far is None:
-                    near.close()
-                    continue
-                self._open += [near, far]
-                for ends in ((near, far, False), (far, near, True)):
-                    threading.Thread(target=self._carry, args=ends, daemon=True).start()
+                with self._lock:
+                    self._relay(near)
+
+    def _relay(self, near):
+        try:
+            far = None if self.down else socket.create_connection(self._target)
+        except OSError:
+            far = None
+        if far is None:
+            near.close()
+            return
+        self._ends += [near, far]
+        for ends in ((near, far, False), (far, near, True)):
+            self._carriers.append(threading.Thread(target=self._carry, args=ends, daemon=True))
+            self._carriers[-1].start()
 
     def _carry(self, source, sink, is_answer):
         with suppress(OSError):
@@ -55,4 +68,10 @@ class LinkBreaker:
                     self.cut()
                     return
                 sink.sendall(data)
-            sink.shutdown(socket.SHUT_RDWR)
+        _hang_up(sink)
+
+
+def _hang_up(*ends):
+    for end in ends:
+        with suppress(OSError):
+            end.shutdown(socket.SHUT_RDWR)

@@ -3,9 +3,13 @@
 import os
 import shutil
 import socket
+import threading
 import time
+from collections import deque
 
 import pytest
+
+_handed_out = deque(maxlen=100)
 
 
 def absent(reason):
@@ -23,9 +27,22 @@ def program(*names):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """None that was handed out lately, since its taker may not be listening yet."""
+    while True:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        if port not in _handed_out:
+            _handed_out.append(port)
+            return port
+
+
+def at_once(*jobs):
+    threads = [threading.Thread(target=job) for job in jobs]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
 
 
 def wait_until(condition, seconds=120):

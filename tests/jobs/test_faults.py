@@ -3,7 +3,6 @@
 import errno
 import ftplib
 import os
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, date, datetime
@@ -85,7 +84,7 @@ def test_full_disk_is_never_acknowledged_and_the_retry_is(clinic, monkeypatch):
 
 
 @pytest.mark.mysql
-def test_server_rides_out_a_database_that_goes_away(mysql_url, tmp_path):
+def test_server_rides_out_a_database_that_goes_away(mysql_url, tmp_path, caplog):
     """Cutting every connection and refusing new ones is all that a client sees of a restart."""
     url = make_url(mysql_url)
     with LinkBreaker(url.port or 3306) as link:
@@ -97,7 +96,7 @@ def test_server_rides_out_a_database_that_goes_away(mysql_url, tmp_path):
                 link.cut()
                 with pytest.raises(ftplib.error_temp, match="451"):
                     send(ftp, "20260301.txt", ROWS)
-                time.sleep(1)
+                wait_until(lambda: "loading and analysis: the database failed" in caplog.text)
                 link.mend()
                 with logged_in(clinic, ada) as again:
                     send(again, "20260301.txt", ROWS)

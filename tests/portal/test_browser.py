@@ -23,6 +23,7 @@ def test_operator_logs_in_enrols_a_patient_and_downloads_the_agent_on_a_phone(cl
     page.get_by_label("Username").fill("operator")
     page.get_by_label("Password").fill(PASSWORD)
     page.get_by_role("button", name="Log in").click()
+    page.wait_for_url("/")  # until it has loaded, the menu's button has no script behind it
     page.get_by_role("button", name="Menu").click()
     page.get_by_role("link", name="Patients", exact=True).click()
     page.get_by_role("link", name="Add a patient").click()

@@ -1,3 +1,4 @@
+import re
 import threading
 import tomllib
 
@@ -47,6 +48,8 @@ def ambulance(clinic, shared_data):
         device.start()
         yield signal, link, told, device
         stop.set()
+        link.mend()
+        device.join()  # it insists until the clinic has everything, and would go on calling a port that others reuse
     server.stop()
 
 
@@ -58,6 +61,10 @@ def test_clinician_takes_a_call_rides_out_a_cut_link_and_signs_what_was_sent(cli
         with clinic.db.read() as session:
             return live.get_call(session, 1)
 
+    def shown_rate():
+        watch_call(clinic, 1)  # again and again, as the server does: the page hides a rate that has grown stale
+        return re.fullmatch(r"(\d+) bpm", page.locator("#rate").inner_text())
+
     page = page_as("clinician")
     page.goto("/live")
     expect(page.get_by_text("Chest pain")).to_be_visible()
@@ -66,6 +73,7 @@ def test_clinician_takes_a_call_rides_out_a_cut_link_and_signs_what_was_sent(cli
     page.get_by_label("Patient number").fill("H-7")
     page.get_by_role("button", name="Set the patient").click()
     expect(page.get_by_role("heading", name="Ada Example")).to_be_visible()
+    page.wait_for_load_state()
 
     page.get_by_label("Advice").fill("<b>Aspirin</b> 300 mg")
     page.get_by_role("button", name="Send the advice").click()
@@ -77,14 +85,13 @@ def test_clinician_takes_a_call_rides_out_a_cut_link_and_signs_what_was_sent(cli
     assert any(line.endswith("<b>Aspirin</b> 300 mg") for line in told)
 
     link.deaf = True
+    wait_until(lambda: link.down)
     expect(page.get_by_text("Stream stalled")).to_be_visible()
     link.mend()
     expect(page.get_by_text("Stream stalled")).to_be_hidden()
     assert link.answers_lost == 1
     wait_until(lambda: call().end_sample > 10 * signal.fs_hz)
-    watch_call(clinic, 1)
-    expect(page.locator("#rate")).to_contain_text("bpm")
-    assert int(page.locator("#rate").inner_text().split()[0]) == pytest.approx(79, abs=6)
+    assert int(wait_until(shown_rate)[1]) == pytest.approx(79, abs=6)
     assert_accessible(page)
     page.set_viewport_size(PHONE)
     assert_accessible(page)

@@ -1,7 +1,6 @@
 """From a span of ECG to the specialist's mailbox, and a ticket's life after that."""
 
 import io
-import threading
 from datetime import UTC, date, datetime, time
 
 import edfio
@@ -20,6 +19,7 @@ from tests.clinics import analyzed_day, enrol, nightbeat, store_day, with_settin
 from tests.judged import DAY, escalated, judged_day, line_up, pages_of, spikes
 from tests.mailbox import files_of, text_of
 from tests.modems import SimulatedModem
+from tests.real_parts import at_once
 from warehouse import outbox, tickets
 
 NAME = "Ayşe Çağlayan"
@@ -165,11 +165,7 @@ def test_an_urgent_ticket_moves_along_the_line_once_each_and_then_calls_the_staf
     ticket = escalated(clinic, judged_day(clinic, enrol(clinic)), urgent=True)
     for minutes in (14, 1, 15, 15, 60):
         clinic.now.advance(minutes=minutes)
-        schedulers = [threading.Thread(target=rounds.tick, args=(clinic,)) for _ in range(2)]
-        for scheduler in schedulers:
-            scheduler.start()
-        for scheduler in schedulers:
-            scheduler.join()
+        at_once(*[lambda: rounds.tick(clinic)] * 2)
     assert [mail.recipients[0].split("@")[0] for mail in mailbox.seen] == ["heart", "last", "first", "desk"]
     assert "because Dr heart has not acknowledged" in text_of(mailbox.mails[1])
     assert history(clinic, ticket) == ["opened", "sent", "forwarded", "sent", "forwarded", "sent", "unanswered"]

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import threading
 from datetime import UTC, datetime
 
 import pytest
@@ -15,6 +14,7 @@ from nightbeat.home import parse_settings
 from recording.errors import NightbeatError
 from tests.clinics import NIGHTBEAT, nightbeat, with_settings
 from tests.mailbox import Mailbox, files_of, text_of
+from tests.real_parts import at_once
 from warehouse import outbox
 
 pytestmark = pytest.mark.filterwarnings("ignore:Requiring AUTH while not requiring TLS")
@@ -151,11 +151,7 @@ def test_two_schedulers_send_each_message_once(any_clinic, mailbox):
     clinic = mailbox.serve(any_clinic)
     for number in range(12):
         queue(clinic, text=str(number))
-    schedulers = [threading.Thread(target=rounds.tick, args=(clinic,)) for _ in range(2)]
-    for scheduler in schedulers:
-        scheduler.start()
-    for scheduler in schedulers:
-        scheduler.join()
+    at_once(*[lambda: rounds.tick(clinic)] * 2)
     assert sorted(int(text_of(mail)) for mail in mailbox.seen) == list(range(12))
 
 

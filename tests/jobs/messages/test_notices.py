@@ -1,6 +1,5 @@
 """What the clinic is told of without asking, and how often."""
 
-import threading
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -12,6 +11,7 @@ from tests.browsing import user_in_role
 from tests.clinics import enrol, store_day, with_settings
 from tests.judged import DAY, judge, judged_day, pages_of, spikes, with_pause
 from tests.mailbox import files_of, text_of
+from tests.real_parts import at_once
 from warehouse import notices, outbox
 from warehouse.tables.analyses import Review
 
@@ -26,14 +26,6 @@ def staffed(clinic, *roles):
 def queued(clinic):
     with clinic.db.read() as session:
         return outbox.list_messages(session, ("waiting",))[::-1]
-
-
-def at_once(*jobs):
-    threads = [threading.Thread(target=job) for job in jobs]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
 
 
 def problem(clinic, key="job:disk", *, over=False):

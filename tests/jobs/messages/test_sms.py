@@ -77,7 +77,7 @@ def test_a_long_text_goes_through_a_modem_that_echoes_and_chatters(clinic):
 @pytest.mark.parametrize("answer", ["+CMS ERROR: 331", "+CMS ERROR: 500", "ERROR", "silence"])
 def test_after_an_error_or_silence_only_the_missing_parts_are_sent(clinic, answer):
     with SimulatedModem([None, answer]) as modem:
-        message = send(clinic, "x" * 400, port=modem.port, timeout_s=2)
+        message = send(clinic, "x" * 400, port=modem.port, **({"timeout_s": 2} if answer == "silence" else {}))
         assert message.state == "waiting"
         assert ("did not answer" if answer == "silence" else answer) in message.error
         assert send(clinic, port=modem.port).state == "sent"

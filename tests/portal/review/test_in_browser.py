@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from recording.model import Mark, Recording
 from tests.browsing import PHONE, assert_accessible
 from tests.clinics import analyzed_day, enrol, store_day
+from tests.real_parts import wait_until
 from tests.reviewing import LONG_PAUSE, PLAIN, TWO_RUNS, current, heart, labelled_day
 from warehouse.tables.recordings import Upload
 
@@ -25,6 +26,12 @@ def press(page, *keys):
     for key in keys:
         page.keyboard.press(key)
         settled(page)
+
+
+def change(page, button):
+    """The figures are replaced before the beats and the draft are, so seeing them is not enough."""
+    button.click()
+    settled(page)
 
 
 def go_to(page, time, length):
@@ -122,8 +129,8 @@ def test_operators_morning(clinic, page_as):
 def test_a_day_cannot_be_signed_before_it_has_loaded(clinic, page_as):
     stored, page, held = labelled_day(clinic, enrol(clinic), TWO_RUNS), page_as("clinician", name="Dr Demir"), []
     page.route("**/beats", lambda route: held.append(route), times=1)
-    with page.expect_request("**/beats"):
-        page.goto(f"/recordings/{stored.id}")
+    page.goto(f"/recordings/{stored.id}")
+    wait_until(lambda: page.title() and held)  # routes are handled only during a call to the browser
     page.get_by_role("textbox", name="Interpretation").fill("Typed on a slow link.")
     sign = page.get_by_role("button", name="Sign", exact=True)
     expect(sign).to_be_disabled()
@@ -147,13 +154,12 @@ def test_clinicians_correction_and_sign_off(clinic, page_as):
     expect(figure(page, "V beats")).to_contain_text("11")
     press(page, "Delete")
     expect(figure(page, "Beats")).to_have_text("99")
-    page.get_by_role("button", name="Add N beat").click()
+    change(page, page.get_by_role("button", name="Add N beat"))
     expect(figure(page, "Beats")).to_have_text("100")
 
-    expect(chosen).to_contain_text("QT")
-    qt_ms = int(re.search(r"QT (\d+)", chosen.inner_text())[1])
+    qt_ms = int(wait_until(lambda: re.search(r"QT (\d+)", chosen.inner_text()))[1])
     page.get_by_label("Wave mark to move").select_option("T end")
-    page.get_by_label("Mark 4 ms later").click()
+    change(page, page.get_by_label("Mark 4 ms later"))
     expect(chosen).to_contain_text(f"QT {qt_ms + 4} ms")
     assert_accessible(page)
 
@@ -166,12 +172,12 @@ def test_clinicians_correction_and_sign_off(clinic, page_as):
     expect(figure(page, "Beats")).to_have_text("100")
 
     page.get_by_role("tab", name="Beat shapes").click()
-    page.locator("#families .strip", has_text="10 V").get_by_role("button", name="N", exact=True).click()
+    change(page, page.locator("#families .strip", has_text="10 V").get_by_role("button", name="N", exact=True))
     expect(figure(page, "V beats")).to_have_text("0")
     expect(page.locator("#findings")).not_to_contain_text("tachycardia")
     assert_accessible(page)
     page.get_by_role("tab", name="Changes").click()
-    page.locator(".change", has_text="every beat").get_by_role("button", name="Undo").click()
+    change(page, page.locator(".change", has_text="every beat").get_by_role("button", name="Undo"))
     expect(page.locator("#findings")).to_contain_text("Non-sustained ventricular tachycardia")
 
     expect(page.locator("#standing")).to_contain_text("Unconfirmed")
@@ -253,7 +259,7 @@ def test_real_record_is_corrected_on_a_phone(clinic, page_as, shared_data):
 
     page.locator("#next-V").click()
     expect(page.locator("#chosen")).to_contain_text("Ventricular")
-    page.locator("#relabel").get_by_role("button", name="F").click()
+    change(page, page.locator("#relabel").get_by_role("button", name="F"))
     expect(page.locator("#next-V")).to_have_text(str(v_beats - 1))
     page.get_by_role("button", name="Tools").click()
     page.get_by_text("Full disclosure", exact=True).click()
