@@ -5,6 +5,7 @@ Agents hold only the authority, so the server's certificate can be renewed or re
 
 import ipaddress
 import secrets
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -21,6 +22,10 @@ AUTHORITY_DAYS = 30 * 365
 SERVER_DAYS = 800  # Apple's systems refuse more than 825
 RENEW_BEFORE = timedelta(days=60)
 SLOW_CLOCK = timedelta(days=2)  # home computers' clocks may lag
+
+
+class LostCertificateError(NightbeatError):
+    """The server's file is gone or damaged. The authority can sign another."""
 
 
 @dataclass(frozen=True)
@@ -41,15 +46,23 @@ class Certificates:
         return self.folder / "ca-key.pem"
 
     def server_certificate(self) -> x509.Certificate:
-        return x509.load_pem_x509_certificate(self.server.read_bytes())
+        try:
+            pem = self.server.read_bytes()
+            serialization.load_pem_private_key(pem, None)
+            return x509.load_pem_x509_certificate(pem)
+        except (FileNotFoundError, ValueError, TypeError) as error:
+            raise LostCertificateError(f"{self.server} is gone or damaged; `serve` replaces it as it starts") from error
 
     def covers(self, public_name: str) -> bool:
         names = self.server_certificate().extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         return _host(public_name) in names
 
     def renew(self, public_name: str, now: datetime) -> bool:
-        """When the certificate nears its end, or the public name has changed. Returns whether it did."""
-        due = self.server_certificate().not_valid_after_utc - now < RENEW_BEFORE or not self.covers(public_name)
+        """When the certificate is lost or nears its end, or the public name has changed. Returns whether it did."""
+        try:
+            due = self.server_certificate().not_valid_after_utc - now < RENEW_BEFORE or not self.covers(public_name)
+        except LostCertificateError:
+            due = True
         if due:
             self.issue(public_name, now)
         return due
@@ -67,11 +80,14 @@ class Certificates:
 
     def issue(self, public_name: str, now: datetime) -> None:
         """A new server certificate. It keeps the earlier names, since enrolled agents may still use them."""
-        signer = serialization.load_pem_private_key(self._authority_key.read_bytes(), None)
+        try:
+            signer = serialization.load_pem_private_key(self._authority_key.read_bytes(), None)
+            issuer = x509.load_pem_x509_certificate(self.authority.read_bytes()).subject
+        except (FileNotFoundError, ValueError) as error:
+            raise NightbeatError(f"the authority in {self.folder} is gone or damaged; take it from a backup") from error
         assert isinstance(signer, ec.EllipticCurvePrivateKey)
-        issuer = x509.load_pem_x509_certificate(self.authority.read_bytes()).subject
         hosts = [_host(name) for name in (public_name, "localhost", "127.0.0.1", "::1")]
-        if self.server.exists():
+        with suppress(LostCertificateError):
             hosts += self.server_certificate().extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         key = ec.generate_private_key(ec.SECP256R1())
         certificate = (
