@@ -1,6 +1,7 @@
 """A whole clinic in one file.
 
-Version 1 is a zip of manifest.json, the settings, tls/NAME, tables/NAME.arrow and originals/SHA256.
+Version 1 is a zip of manifest.json, the settings, tls/NAME, tables/NAME.arrow, originals/SHA256, and trusted/SECTION
+for each section of the settings whose `ca_file` is within the home folder.
 """
 
 import json
@@ -35,13 +36,16 @@ class _Countdown:
 
 def write_backup(clinic: Clinic, path: Path, progress: Callable[[int], None] = lambda _left: None) -> list[str]:
     """Safe while the clinic runs. The file appears only once it is whole. Returns the originals that were not there."""
-    partial = private_folder(path.absolute().parent) / f".{path.name}.partial"
+    partial = _begin(path)
     try:
         with dump.snapshot(clinic.db) as snapshot, zipfile.ZipFile(partial, "w") as archive:
             rows, originals = {name: snapshot.count(name) for name in snapshot.tables}, snapshot.kept_originals()
             done = _Countdown(sum(rows.values()) + len(originals), progress)
             for file in (clinic.home / SETTINGS_FILE, *clinic.certificates.folder.glob("*.pem")):
                 archive.writestr(file.relative_to(clinic.home).as_posix(), file.read_bytes())
+            for name, file in _trusted_files(clinic).items():
+                if file.is_file():
+                    archive.writestr(name, file.read_bytes())
             for name in rows:
                 with archive.open(f"tables/{name}.arrow", "w", force_zip64=True) as member:
                     snapshot.write(name, member, done)
@@ -57,6 +61,27 @@ def write_backup(clinic: Clinic, path: Path, progress: Callable[[int], None] = l
     finally:
         partial.unlink(missing_ok=True)
     return absent
+
+
+def _begin(path: Path) -> Path:
+    if path.is_dir():
+        raise NightbeatError(f"{path} is a folder; name a file in it, such as {path / 'clinic.zip'}")
+    try:
+        partial = private_folder(path.absolute().parent) / f".{path.name}.partial"
+        partial.touch(0o600)
+    except OSError as error:
+        raise NightbeatError(f"cannot write {path}: {error.strerror}") from error
+    return partial
+
+
+def _trusted_files(clinic: Clinic) -> dict[str, Path]:
+    """By their names in the archive. Those outside the home folder belong to the machine."""
+    named = {"mail": clinic.settings.mail.ca_file, "records": clinic.settings.records.ca_file}
+    return {
+        f"trusted/{section}": clinic.home / file
+        for section, file in named.items()
+        if file and (clinic.home / file).resolve().is_relative_to(clinic.home.resolve())
+    }
 
 
 def _add_original(clinic: Clinic, archive: zipfile.ZipFile, sha256: str, done: _Countdown) -> bool:
@@ -88,6 +113,9 @@ class Backup:
         for name in names:
             if re.fullmatch(r"tls/[\w-]+\.pem", name):
                 write_private(clinic.home / name, self._archive.read(name))
+        for name, file in _trusted_files(clinic).items():
+            if name in names:
+                write_private(file, self._archive.read(name))
         for name in originals:
             self._restore_original(clinic, name)
             done(1)

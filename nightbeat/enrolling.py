@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from ftp_ingest.files import write_private
 from jobs.agent_config import agent_config
 from jobs.clinic import Clinic
+from recording.errors import NightbeatError
 from warehouse import audit, devices, enrolment
 from warehouse.tables.patients import Device
 
@@ -50,5 +51,9 @@ def _hand_over(clinic: Clinic, device: Device, timezone: str, config_file: Path 
     secret = devices.issue_secret(device)
     if config_file is None:
         return f"FTPS user: {device.serial}  password: {secret}  (shown only this once)"
-    write_private(config_file.absolute(), agent_config(clinic, device.serial, secret, timezone).encode())
+    config = agent_config(clinic, device.serial, secret, timezone)
+    try:
+        write_private(config_file.absolute(), config.encode())
+    except OSError as error:
+        raise NightbeatError(f"cannot write {config_file}: {error.strerror}; nothing was changed") from error
     return f"The agent's configuration is in {config_file}."

@@ -17,7 +17,7 @@ from ftp_ingest.files import private_folder, write_private
 from jobs.clinic import SETTINGS_FILE, Clinic, database_url
 from jobs.settings import Settings
 from recording.errors import NightbeatError
-from warehouse import schema
+from warehouse import register, schema, users
 from warehouse.database import Database
 
 
@@ -67,7 +67,23 @@ def home_folder(home: Path | None) -> Path:
     if home is None:
         raise NightbeatError("name the clinic's home folder with --home DIR or NIGHTBEAT_HOME")
     os.umask(0o077)
-    return home.expanduser().resolve()
+    home = home.expanduser().resolve()
+    _refuse_root(home / SETTINGS_FILE)
+    return home
+
+
+def _refuse_root(settings_file: Path) -> None:
+    """The clinic's own user could not read the files that root would leave."""
+    if os.name == "posix" and os.geteuid() == 0 and settings_file.exists() and settings_file.stat().st_uid != 0:
+        raise NightbeatError(f"run this as the user who owns {settings_file}, not as root")
+
+
+def leave_unreachable_folder(clinic: Clinic) -> None:
+    """A worker process enters the current folder by name, which fails after `runuser` from under root's own."""
+    try:
+        os.chdir(Path.cwd())
+    except OSError:
+        os.chdir(clinic.home)
 
 
 def connect(home: Path, values: dict[str, Any]) -> Clinic:
@@ -76,15 +92,33 @@ def connect(home: Path, values: dict[str, Any]) -> Clinic:
     return Clinic(home, settings, Database(database_url(home, settings)))
 
 
+def _connect_anew(home: Path, values: dict[str, Any]) -> Clinic:
+    clinic = connect(home, values)
+    if values.get("database", clinic.db.url) != clinic.db.url:
+        raise NightbeatError("--database and NIGHTBEAT_DATABASE name different databases; leave one out")
+    return clinic
+
+
+def _holds_a_clinic(db: Database) -> bool:
+    """Empty tables are only what a failed `init` left."""
+    version = schema.stored_version(db)
+    if version != schema.known_versions()[-1]:
+        return version is not None
+    with db.read() as session:
+        return users.has_users(session) or bool(register.assignments(session))
+
+
 def create_clinic(home: Path | None, values: dict[str, Any]) -> Clinic:
     """The settings are written last, so a failed attempt can simply be repeated."""
     home = home_folder(home)
     if (home / SETTINGS_FILE).exists():
         raise NightbeatError(f"{home} already holds a clinic; change its settings in {SETTINGS_FILE}")
     values = {"version": 1, **values, "secret_key": secrets.token_hex(32)}
-    clinic = connect(home, values)
+    clinic = _connect_anew(home, values)
     private_folder(home).chmod(0o700)
-    schema.stored_version(clinic.db)
+    if _holds_a_clinic(clinic.db):
+        clinic.db.close()
+        raise NightbeatError("the database already holds a clinic; use that one's home folder, or an empty database")
     schema.migrate(clinic.db)
     clinic.certificates.create_authority(clinic.now())
     clinic.certificates.issue(clinic.settings.public_name, clinic.now())
@@ -131,7 +165,7 @@ def restore_clinic(home: Path | None, backup: Path, database: str | None, progre
     with open_backup(backup) as archive:
         values = {key: value for key, value in _parse_toml(archive.settings(), backup).items() if key != "database"}
         values |= {"database": database} if database else {}
-        clinic = connect(home, values)
+        clinic = _connect_anew(home, values)
         private_folder(home).chmod(0o700)
         try:
             archive.restore(clinic, progress)

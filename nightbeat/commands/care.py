@@ -34,10 +34,12 @@ def restore(
     """Fill an empty home folder from a backup. With --database this also moves a clinic to MySQL."""
     from nightbeat.home import restore_clinic
     from nightbeat.progress import countdown
+    from warehouse.health import database_name
 
     with countdown("Restoring") as progress:
         clinic = restore_clinic(context.obj, file, database, progress)
-    print(f"Restored into {clinic.home}, on {'the given database' if database else 'SQLite'}.")
+    with clinic.db.read() as session:
+        print(f"Restored into {clinic.home}, on {database_name(session)}.")
 
 
 @app.command()

@@ -50,12 +50,13 @@ def init(
 @app.command()
 def serve(context: typer.Context) -> None:
     """Run the FTPS server, the portal and the jobs until stopped."""
-    from nightbeat.home import open_clinic
+    from nightbeat.home import leave_unreachable_folder, open_clinic
     from nightbeat.serving import log_to_stderr, serving, stop_requested
 
     stop = stop_requested()
     log_to_stderr()
     clinic = open_clinic(context.obj)
+    leave_unreachable_folder(clinic)
     with serving(clinic):
         print(f"Portal: {clinic.settings.portal_url}  FTPS: port {clinic.settings.ftp.port}", file=sys.stderr)
         while not stop.wait(1):
@@ -71,11 +72,12 @@ def nightly(
 ) -> None:
     """Load, analyse and flag now, then exit. Safe to repeat."""
     from jobs.schedule import run_night
-    from nightbeat.home import open_clinic
+    from nightbeat.home import leave_unreachable_folder, open_clinic
     from nightbeat.progress import countdown
     from nightbeat.status import print_status
 
     clinic = open_clinic(context.obj)
+    leave_unreachable_folder(clinic)
     with countdown("Loading and analysing") as progress:
         day = run_night(clinic, day, progress)
     print_status(clinic, day)
