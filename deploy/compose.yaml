@@ -1,4 +1,5 @@
-# Untested: this file has never been run. Set DB_PASSWORD, PUBLIC_NAME and PUBLIC_ADDRESS in .env, then:
+# Untested: this file has never been run. In .env beside it, set PUBLIC_NAME, PUBLIC_ADDRESS and DB_PASSWORD
+# (letters and digits only, since it goes into a URL). Then, in this folder:
 #   docker compose run --rm clinic init --timezone Europe/London
 #   docker compose run --rm clinic user add admin --role administrator
 #   docker compose up -d
