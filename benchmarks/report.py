@@ -11,7 +11,7 @@ from benchmarks.stitching import data_folder, stitched_two_lead_day
 from jobs.analysis import analyze_recording
 from jobs.clinic import Clinic
 from jobs.messages.cases import load_case
-from jobs.messages.printing import report_bytes
+from jobs.printing import report_bytes
 from recording.model import Mark, Recording
 from reports.content import load_report
 from tests.clinics import enrol, store_day

@@ -2,16 +2,15 @@
 
 from datetime import date
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from ftp_ingest.files import write_private
+from jobs import equipment, patients
+from jobs.accounts import COMMAND_LINE
 from jobs.agent_config import agent_config
 from jobs.clinic import Clinic
 from recording.errors import NightbeatError
-from warehouse import audit, devices, enrolment
+from warehouse import audit, devices
 from warehouse.tables.patients import Device
-
-ACTOR = "command line"
 
 
 def enrol(
@@ -25,11 +24,10 @@ def enrol(
     **fields: object,
 ) -> str:
     with clinic.db.write() as session:
-        patient = enrolment.add_patient(session, clinic.now(), name, timezone or clinic.settings.timezone, **fields)
-        since = since or clinic.now().astimezone(ZoneInfo(patient.timezone)).date()
-        device = devices.ensure_device(session, serial)
-        devices.assign_device(session, device, patient, since)
-        audit.record(session, clinic.now(), ACTOR, "patient_added", patient_id=patient.id, detail=serial)
+        details = {"name": name, "timezone": timezone or clinic.settings.timezone, **fields}
+        patient = patients.add_patient(clinic, session, details, COMMAND_LINE)
+        since = since or patients.local_today(clinic, patient)
+        device = equipment.hand_out(clinic, session, serial, patient, since, COMMAND_LINE)
         return f"Enrolled {patient.name} from {since}. " + _hand_over(clinic, device, patient.timezone, config_file)
 
 
@@ -37,14 +35,14 @@ def renew_credentials(clinic: Clinic, serial: str, config_file: Path | None) -> 
     with clinic.db.write() as session:
         device = devices.device_by_serial(session, serial)
         latest = devices.latest_assignment(session, device.id)
-        audit.record(session, clinic.now(), ACTOR, "device_credentials", detail=serial)
+        audit.record(session, clinic.now(), COMMAND_LINE, "device_credentials", detail=serial)
         return _hand_over(clinic, device, latest.patient.timezone if latest else clinic.settings.timezone, config_file)
 
 
 def revoke_credentials(clinic: Clinic, serial: str) -> None:
     with clinic.db.write() as session:
         devices.device_by_serial(session, serial).secret_sha256 = None
-        audit.record(session, clinic.now(), ACTOR, "device_revoked", detail=serial)
+        audit.record(session, clinic.now(), COMMAND_LINE, "device_revoked", detail=serial)
 
 
 def _hand_over(clinic: Clinic, device: Device, timezone: str, config_file: Path | None) -> str:

@@ -4,8 +4,8 @@ import re
 from datetime import date
 from pathlib import Path
 
+from jobs.accounts import COMMAND_LINE
 from jobs.clinic import Clinic
-from nightbeat.enrolling import ACTOR
 from warehouse import audit
 from warehouse.analyses import load_analysis
 from warehouse.recordings import recordings_of_device
@@ -18,7 +18,7 @@ def export_day(clinic: Clinic, serial: str, day: date, file_format: str, folder:
         recordings = recordings_of_device(session, serial, day)
         for stored in recordings:
             whose = {"patient_id": stored.patient_id, "recording_id": stored.id}
-            audit.record(session, clinic.now(), ACTOR, "exported", detail=file_format, **whose)
+            audit.record(session, clinic.now(), COMMAND_LINE, "recording_exported", detail=file_format, **whose)
     folder.mkdir(parents=True, exist_ok=True)
     stem = f"{re.sub(r'[^A-Za-z0-9_-]', '_', serial)}_{day:%Y%m%d}"
     return [
@@ -30,7 +30,7 @@ def export_day(clinic: Clinic, serial: str, day: date, file_format: str, folder:
 
 def _export(clinic: Clinic, stored: StoredRecording, file_format: str, folder: Path, stem: str) -> list[Path]:
     if file_format == "pdf":
-        from jobs.messages.printing import report_bytes
+        from jobs.printing import report_bytes
 
         return _written(folder / f"{stem}.pdf", report_bytes(clinic, [stored.id]))
     if file_format == "fhir":

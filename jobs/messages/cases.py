@@ -11,7 +11,7 @@ from classifier.wording import EPISODE_NAMES, RHYTHM_NAMES, duration_text
 from jobs.attempts import cause_of
 from jobs.clinic import Clinic
 from jobs.messages.letters import Section
-from jobs.messages.printing import letterhead
+from jobs.printing import letterhead
 from recording.errors import NightbeatError
 from reports import figures, strips
 from reports.content import Part, Report, load_report

@@ -9,7 +9,7 @@ from jobs.messages.cases import TOO_LARGE
 from jobs.messages.delivery import deliver
 from jobs.messages.letters import Letter, Section
 from jobs.messages.mails import queue_letter
-from jobs.messages.printing import letterhead
+from jobs.printing import letterhead
 from jobs.settings.messages import mail_address
 from recording.errors import NightbeatError
 from reports import figures

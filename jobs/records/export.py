@@ -5,7 +5,7 @@ import json
 import uuid
 
 from jobs.clinic import Clinic
-from jobs.messages.printing import report_bytes
+from jobs.printing import report_bytes
 from reports import fhir
 from reports.content import load_report
 

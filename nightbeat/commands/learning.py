@@ -1,5 +1,6 @@
 """Training the analysis, scoring it, and fetching the data for both."""
 
+import os
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -13,7 +14,7 @@ app = typer.Typer()
 datasets = typer.Typer(no_args_is_help=True, help="The public ECG databases.")
 app.add_typer(datasets, name="datasets")
 
-DEFAULT_DATA = Path("../shared") if Path("../shared/ecg").is_dir() else Path("datasets")
+DEFAULT_DATA = Path("../shared") if os.path.isdir("../shared/ecg") else Path("datasets")  # noqa: PTH112 (never raises)
 Part = StrEnum("Part", "beats rhythm waves")
 Data = Annotated[Path, typer.Option(envvar="NIGHTBEAT_DATA", help="The folder of the public databases.")]
 Effort = Annotated[float, typer.Option(min=0.01, max=10, help="Scales the training time; less is less accurate.")]

@@ -26,6 +26,7 @@ def escalate(
     urgent: Annotated[bool, typer.Option("--urgent", help="Pass it on if it is not acknowledged in time.")] = False,
 ) -> None:
     """Open a ticket for a span of ECG, and mail it to a specialist."""
+    from jobs.accounts import COMMAND_LINE
     from jobs.messages import delivery, escalation, moments
     from nightbeat.home import open_clinic
 
@@ -36,7 +37,7 @@ def escalate(
     if case.seconds < seconds - 0.5:
         print(f"The span is cut to the recording: {case.seconds:.0f} s from {case.when}.", file=sys.stderr)
     ticket = escalation.open_ticket(
-        clinic, case, addressee, note, urgent, clinic.settings.clinic_name[:255], "command line"
+        clinic, case, addressee, note, urgent, clinic.settings.clinic_name[:255], COMMAND_LINE
     )
     print(f"Opened ticket {ticket.id}.")
     _report(delivery.deliver_now(clinic, ticket_id=ticket.id))

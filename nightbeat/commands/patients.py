@@ -61,11 +61,11 @@ PatientId = Annotated[int, typer.Option("--id", help="As in the address of the p
 @patient.command("export")
 def export_everything(context: typer.Context, patient_id: PatientId, file: Path) -> None:
     """Write all that the clinic holds about one patient to a zip file."""
+    from jobs.accounts import COMMAND_LINE
     from jobs.patient_data import export_patient
-    from nightbeat.enrolling import ACTOR
     from nightbeat.home import open_clinic
 
-    export_patient(open_clinic(context.obj), patient_id, file, ACTOR)
+    export_patient(open_clinic(context.obj), patient_id, file, COMMAND_LINE)
     print(file)
 
 
@@ -76,9 +76,9 @@ def erase(
     name: Annotated[str, typer.Option(help="The patient's full name, as a check on the id.")],
 ) -> None:
     """Erase one patient and all their ECG, for good."""
+    from jobs.accounts import COMMAND_LINE
     from jobs.patient_data import erase_patient
-    from nightbeat.enrolling import ACTOR
     from nightbeat.home import open_clinic
 
-    erase_patient(open_clinic(context.obj), patient_id, name, ACTOR)
+    erase_patient(open_clinic(context.obj), patient_id, name, COMMAND_LINE)
     print(f"Erased patient {patient_id}. Earlier backups still hold their data.")

@@ -113,7 +113,7 @@ def read_samples(recording_id: int) -> Response:
 @allow(*EVERYONE)
 @described("Download the report", {200: "application/pdf"})
 def read_report(recording_id: int) -> Response:
-    from jobs.messages.printing import report_bytes
+    from jobs.printing import report_bytes
 
     _note_download("report_downloaded", recording_id)
     return download(report_bytes(current_clinic(), [recording_id]), f"report-{recording_id}.pdf", "application/pdf")

@@ -7,7 +7,7 @@ from werkzeug import Response
 
 from classifier.wording import count_text
 from jobs.messages import summaries
-from jobs.messages.printing import letterhead, report_bytes
+from jobs.printing import letterhead, report_bytes
 from portal import forms
 from portal.access import EDITORS, EVERYONE, STAFF, allow
 from portal.context import audit, current_clinic, load_patient, load_recording, note_viewing

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from jobs import equipment
 from jobs.backup import write_backup
 from jobs.health import examine
 from nightbeat.enrolling import enrol as enrol_by_command
@@ -118,3 +119,14 @@ def test_lost_authority_is_never_replaced(clinic):
     clinic.certificates.authority.write_text("")
     with pytest.raises(NightbeatError, match="take it from a backup"):
         renew_certificate(clinic)
+
+
+def test_the_command_line_hands_out_devices_by_the_portals_rules(clinic):
+    with clinic.db.write() as session:
+        equipment.add_device(clinic, session, "NB1", "test")
+        equipment.log_service(
+            clinic, session, equipment.add_device(clinic, session, "NB2", "test"), "retired", "", "test"
+        )
+    assert "FTPS user: NB1 " in enrol_by_command(clinic, "Ada Example", "nb1", None, None)
+    with pytest.raises(NightbeatError, match="NB2 is retired"):
+        enrol_by_command(clinic, "Bo Example", "NB2", None, None)

@@ -13,7 +13,7 @@ from reportlab.pdfbase.pdfmetrics import getFont
 
 from classifier.result import Correction, Episode, KeyStrip
 from jobs.corrections import correct
-from jobs.messages.printing import letterhead, report_bytes
+from jobs.printing import letterhead, report_bytes
 from jobs.review import sign
 from recording.errors import NightbeatError
 from recording.model import Mark, Recording

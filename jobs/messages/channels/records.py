@@ -30,7 +30,7 @@ def queue_report(clinic: Clinic, session: Session, stored: StoredRecording) -> N
 
 
 def send(clinic: Clinic, message: Message, files: list[File]) -> None:
-    from jobs.messages.printing import letterhead
+    from jobs.printing import letterhead
     from jobs.records import fhir_server, openmrs
     from reports.content import load_report
     from reports.pdf import render_report
