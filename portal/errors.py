@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
-from flask import Flask, flash, jsonify, make_response, redirect, render_template, request
+from flask import Flask, current_app, flash, g, jsonify, make_response, redirect, render_template, request
 from flask_wtf.csrf import CSRFError
 from werkzeug import Response
 from werkzeug.exceptions import HTTPException
@@ -62,7 +62,8 @@ def _answer(status: int, message: object) -> Response:
 
 def _refused(error: NightbeatError) -> Response:
     if isinstance(error, DatabaseError):
-        return _answer(503, error)
+        current_app.logger.error("%s", error)  # which names the database, so a stranger is told less
+        return _answer(503, error if g.get("visitor") else "the database cannot be reached; try again in a minute")
     if isinstance(error, ServerError):
         return _answer(500, error)
     if request.method == "POST" and not wants_json() and (back := _page_that_posted()):

@@ -17,6 +17,7 @@ from portal.errors import is_api, wants_json
 from portal.navigation import home_url
 from portal.throttle import Throttle
 from warehouse import devices
+from warehouse.database import DatabaseError
 
 SHARED_FAILURES = 10
 """An account, and an address, may fail this many times as often as the two together. Fewer would let a stranger lock
@@ -27,7 +28,12 @@ def admit() -> Response | None:
     if is_static(request.endpoint):
         return None
     access = access_of(request.endpoint) if request.endpoint else Access(public=True)
-    g.visitor = _program() if is_api() else _person(is_activity=not (access.public or access.background))
+    try:
+        g.visitor = _program() if is_api() else _person(is_activity=not (access.public or access.background))
+    except DatabaseError:
+        if not access.public:
+            raise
+        g.visitor = None
     if request.endpoint is None:
         return None
     if not access.public:

@@ -1,4 +1,5 @@
 import socket
+from dataclasses import replace
 from datetime import date
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -9,6 +10,7 @@ from tests.browsing import bearer
 from tests.clinics import enrol, with_settings
 from tests.mailbox import Mailbox
 from tests.uploading import drop_off, ftp_server
+from warehouse.database import Database
 
 
 def levels(clinic):
@@ -57,3 +59,11 @@ def test_doctor_finds_an_old_certificate_and_a_useless_public_name(clinic):
     found = {check.name: check for check in examine(with_settings(clinic, listen="192.0.2.1"), probe=False)}
     assert (found["certificate"].level, found["settings"].level) == ("failed", "failed")
     assert "set public_name" in found["settings"].text
+
+
+def test_a_lost_database_is_not_described_to_those_who_cannot_be_recognised(app, clinic, client_as, tmp_path):
+    operator = client_as("operator")
+    app.extensions["clinic"] = replace(clinic, db=Database(f"sqlite:///{tmp_path}"))
+    assert operator.get("/health").json == {"status": "failing"}
+    page = operator.get("/status")
+    assert page.status_code == 503 and "try again in a minute" in page.text and "unable to open" not in page.text
