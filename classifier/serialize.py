@@ -29,15 +29,6 @@ def summary_to_json(summary: Summary) -> str:
     return _dump({"version": VERSION, **vars(summary)})
 
 
-def summary_from_json(text: str | bytes) -> Summary:
-    try:
-        fields = json.loads(text)
-        _check_version(fields["version"])
-        return _summary_reader().validate_python(fields)
-    except _DAMAGE as error:
-        raise NightbeatError("the stored summary is damaged") from error
-
-
 def analysis_to_bytes(analysis: Analysis) -> bytes:
     groups = {"beats": vars(analysis.beats), "evidence": analysis.evidence}
     arrays = [(group, name, array) for group, members in groups.items() for name, array in members.items()]

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from classifier.measurements import LeadMeasurements, Measurements
-from classifier.serialize import MAGIC, analysis_from_bytes, analysis_to_bytes, summary_from_json, summary_to_json
+from classifier.serialize import MAGIC, analysis_from_bytes, analysis_to_bytes, summary_to_json
 from recording.errors import NightbeatError
 from recording.model import Mark
 from tests.classifier.rhythm.days import REST, analysis_of
@@ -28,7 +29,7 @@ def test_every_array_comes_back_exactly():
 @given(st.text())
 def test_any_text_in_a_summary_comes_back(text):
     summary = replace(ANALYSIS.summary, marks=(Mark(1.0, "diary", text),), warnings=(text,))
-    assert summary_from_json(summary_to_json(summary)) == summary
+    assert json.loads(summary_to_json(summary))["warnings"] == [text]
     assert analysis_from_bytes(analysis_to_bytes(replace(ANALYSIS, summary=summary))).summary == summary
 
 
@@ -49,11 +50,3 @@ def test_a_cut_or_altered_analysis_is_refused(at):
 def test_a_newer_format_asks_for_an_upgrade():
     with pytest.raises(NightbeatError, match="upgrade"):
         analysis_from_bytes(MAGIC + b"\x02" + STORED[len(MAGIC) + 1 :])
-    with pytest.raises(NightbeatError, match="upgrade"):
-        summary_from_json('{"version": 2}')
-
-
-@pytest.mark.parametrize("text", ["", "[]", "{}", '{"version": 1}', '{"version": "x"}'])
-def test_a_damaged_summary_is_refused(text):
-    with pytest.raises(NightbeatError, match="damaged"):
-        summary_from_json(text)
