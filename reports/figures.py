@@ -60,7 +60,8 @@ def _panel(report: Report, title: str, found: list[tuple[Part, Episode]]) -> Pan
     detail = f"{which}{describe_episode(longest)}, {report.when(part, longest.start_s)}"
     rates = [episode.rate_bpm for _, episode in found if episode.rate_bpm]
     if longest.kind in ("af", "flutter"):
-        share = 100 * sum(episode.duration_s for _, episode in found) / max(report.analyzable_s, 1e-9)
+        shares = ((s.burden_percent.get(kind, 0), s) for _, s in report.analyzed for kind in ("af", "flutter"))
+        share = sum(percent * s.analyzable_s for percent, s in shares) / max(report.analyzable_s, 1e-9)
         verdict += f", burden {percent_text(min(share, 100))}"
     elif longest.kind == "av_block":
         detail += "".join(f"; also {kind}" for kind in sorted({e.detail for _, e in found} - {longest.detail}))

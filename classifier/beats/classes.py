@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from classifier.beats.arrays import Floats, dot, table
 from classifier.beats.features import SIMPLE, TIMING, Portraits, describe, first_guess
 from classifier.beats.network import Network, softmax
+from classifier.beats.timing import unhurried
+from classifier.result import N, S
 
 CLASSES = 4
 """N, S, V and F. Q is for paced beats."""
@@ -55,7 +57,7 @@ class Classifiers:
 def refine(portraits: Portraits, rounds: tuple[Network, ...]) -> Floats:
     belief = first_guess(portraits)
     for network in rounds:
-        belief = softmax(network(describe(portraits, belief)[0]))
+        belief = _in_time(portraits, softmax(network(describe(portraits, belief)[0])))
     return belief
 
 
@@ -66,11 +68,19 @@ def outline(features: Floats, departure: Floats) -> Floats:
 def opinions(portraits: Portraits, classifiers: Classifiers) -> dict[str, Floats]:
     """The class probabilities that each classifier gives each beat."""
     features, departure = describe(portraits, refine(portraits, classifiers.rounds[:-1]))
-    return {
+    votes = {
         "network": softmax(classifiers.rounds[-1](features)),
         "naive_bayes": classifiers.naive_bayes(features),
         "pca": classifiers.pca(outline(features, departure)),
     }
+    return {name: _in_time(portraits, vote) for name, vote in votes.items()}
+
+
+def _in_time(portraits: Portraits, probabilities: Floats) -> Floats:
+    late = np.flatnonzero(unhurried(portraits.rr_s))
+    probabilities[late, N] += probabilities[late, S]
+    probabilities[late, S] = 0
+    return probabilities
 
 
 def combine(votes: dict[str, Floats]) -> Floats:

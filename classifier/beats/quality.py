@@ -1,13 +1,13 @@
 """Where a lead cannot be read. A silence stands as a pause only if the trace is quiet and its beats are sure."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from classifier.beats.arrays import Floats, Indices, covered, running_sum, runs, snippets
 from classifier.beats.candidates import FRAME_SAMPLES
-from classifier.beats.detection import Suspects, winners
+from classifier.beats.detection import Suspects
 from classifier.beats.trace import CELL, CELL_S, FLAT, FS_HZ, NOISE, READABLE, SATURATION, Trace
 
 DOUBT_HALF_S = 2.5
@@ -17,7 +17,6 @@ LONGEST_PAUSE_S = 60.0  # a longer silence is far more often a loose electrode
 QUIET_SHARE = 0.45  # of the beats' wavelet energy: blocked P waves stay under it
 STEADY_SHARE = 1.0  # of the beats' height: an amplifier that is thrown off its range swings further
 ISLAND_S = 3.0  # less than this between stretches of noise or saturation is not worth reading
-PHANTOMS_AFTER_S, FAINT_SHARE, SAME_SHAPE = 20.0, 0.25, 0.85
 _T_WAVE_S, _P_WAVE_S = 0.6, 0.15
 
 
@@ -29,25 +28,6 @@ class Quality:
     doubt: Floats
     """The mistakes a second that the detector itself expects."""
     silent: NDArray[np.bool_]
-
-
-def without_phantoms(suspects: Suspects) -> Suspects:
-    """In a long asystole the local thresholds sink, until P waves or the background pass for beats.
-
-    Such phantoms are faint, doubtful and unlike the beats on either side. True beats that shrink keep their shape.
-    """
-    beats = winners(suspects)
-    if not len(beats):
-        return suspects
-    strong = beats[suspects.energy[beats] > FAINT_SHARE * np.quantile(suspects.energy[beats], 0.75)]
-    logit, apart_s = suspects.logit.copy(), np.diff(suspects.at[strong]) / FS_HZ
-    for index in np.flatnonzero((apart_s > PHANTOMS_AFTER_S) & (apart_s < LONGEST_PAUSE_S)):
-        faint = beats[(beats > strong[index]) & (beats < strong[index + 1])]
-        around = suspects.shape[strong[max(index - 3, 0) : index + 5]]
-        alike = len(faint) and np.median((suspects.shape[faint] @ around.T).max(axis=1)) > SAME_SHAPE
-        if not alike and suspects.probability[faint].sum() <= 0.95 * len(faint):
-            logit[strong[index] + 1 : strong[index + 1]] = -np.inf
-    return replace(suspects, logit=logit)
 
 
 def judge(trace: Trace, outline: Floats, suspects: Suspects, beats: Indices) -> Quality:

@@ -12,7 +12,8 @@ from classifier.beats.detection import REFRACTORY_S, detect, join_twins, winners
 from classifier.beats.families import Register
 from classifier.beats.features import portray
 from classifier.beats.pacing import find_paced
-from classifier.beats.quality import Quality, judge, without_phantoms
+from classifier.beats.phantoms import without_lone_p_waves, without_phantoms
+from classifier.beats.quality import Quality, judge
 from classifier.beats.trace import CELL, FS_HZ, READABLE, clean_trace
 from classifier.model import Model
 from classifier.result import Beats, Q
@@ -45,7 +46,8 @@ class Reader:
     def read(self, mv: Floats, fs_hz: float, lead: int) -> Reading:
         trace = clean_trace(mv, fs_hz)
         candidates = find_candidates(trace)
-        suspects = without_phantoms(join_twins(detect(candidates, self._model.detector)))
+        suspects = join_twins(detect(candidates, self._model.detector))
+        suspects = without_phantoms(without_lone_p_waves(suspects, trace.clean))
         beats = winners(suspects)
         quality = judge(trace, candidates.outline, suspects, beats)
         beats = beats[quality.fault[suspects.at[beats] // CELL] == READABLE]

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from classifier.beats.arrays import Floats, Indices, neighbours, running_quantiles, table
+from classifier.beats.arrays import Flags, Floats, Indices, neighbours, running_quantiles, table
 from classifier.beats.trace import FS_HZ
 
 LONGEST_RR_S = 3.0
+SLOW_RR_S, EARLY = 0.9, 0.8
 SUDDEN = 0.16  # a change of interval, as a logarithm, that the sinus node seldom makes from one beat to the next
 
 
@@ -19,6 +20,12 @@ def intervals_s(at: Indices) -> Floats:
 def prematurity(rr_s: Floats) -> Floats:
     """Negative for a beat that comes early and is followed by a wait."""
     return np.clip(np.log(rr_s[:-1] / rr_s[1:]), -1, 1)
+
+
+def unhurried(rr_s: Floats) -> Flags:
+    """Beats that are slow and no earlier than their neighbours. Whatever their P wave, they are not premature."""
+    (usual_s,) = running_quantiles(rr_s[:-1], 6, 0.75)
+    return (rr_s[:-1] > SLOW_RR_S) & (rr_s[:-1] > EARLY * usual_s)
 
 
 def describe_timing(rr_s: Floats) -> Floats:

@@ -18,6 +18,7 @@ SUSTAINED_VT_BREAK_S = 2.0  # a capture beat or a missed beat does not end a VT
 LONG_VT_BEATS = 6  # only runs this long are joined across a break, so that salvos never add up to a sustained VT
 SHORT_VT_CONFIDENCE = 0.7  # of the beats of a shorter run; doubtful ones are mostly artefacts
 RATE_BREAK_S = 6.0  # a slow or fast spell survives this long a return across the limit
+UNSEEN_S = 30.0  # AF on both sides of a shorter unreadable stretch is one episode: its length guides treatment
 PATTERN_CYCLES = 3
 JUNCTIONAL_S = 10.0
 BLOCK_BREAK_S = 10.0  # dropped beats closer than this are one episode
@@ -43,10 +44,13 @@ def describe(kind: str, found: Spans, timeline: Timeline, confidence: Floats | N
 
 
 def seen_in_signal(kind: str, rated: Floats, timeline: Timeline, least_s: float) -> list[Episode]:
-    """The readable parts of spans whose readable length suffices. Noise splits AF, but does not restart its clock."""
+    """The spans whose readable length suffices. Long noise splits AF, but does not restart its clock."""
     readable_s = spans.lengths(rated) - spans.covered_s(timeline.beatless, rated[:, 0], rated[:, 1])
-    parts = spans.subtract_rated(rated[timeline.lasting(readable_s, least_s)], timeline.beatless)
-    parts = parts[np.isfinite(timeline.mean_bpm(parts[:, 0], parts[:, 1]))]
+    rated = rated[timeline.lasting(readable_s, least_s)]
+    whole = spans.merge(rated[:, :2])
+    seen = spans.subtract(whole, timeline.beatless)
+    seen = spans.merge(seen[np.isfinite(timeline.mean_bpm(seen[:, 0], seen[:, 1]))], bridge_s=UNSEEN_S)
+    parts = spans.subtract_rated(rated, spans.subtract(whole, seen))
     return describe(kind, parts[:, :2], timeline, parts[:, 2])
 
 

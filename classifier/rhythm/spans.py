@@ -1,6 +1,6 @@
 """Sets of time spans, as (n, 2) arrays of start and end. All but `merge` expect them sorted and apart."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,11 @@ def merge(*sets: ArrayLike, bridge_s: float = 0.0) -> Spans:
 
 def of_episodes(episodes: Iterable[Episode], *kinds: str) -> Spans:
     return merge([(episode.start_s, episode.end_s) for episode in episodes if not kinds or episode.kind in kinds])
+
+
+def readable(episodes: Sequence[Episode], *kinds: str) -> Spans:
+    """The time in episodes of these kinds that could be read."""
+    return subtract(of_episodes(episodes, *kinds), of_episodes(episodes, "unreadable"))
 
 
 def subtract(spans: Spans, holes: Spans) -> Spans:

@@ -137,11 +137,11 @@ def _total_s(episodes: Sequence[Episode], kind: str) -> float:
 
 def _burdens(beats: Beats, episodes: list[Episode], analyzable_s: float) -> dict[str, float]:
     kinds = sorted({episode.kind for episode in episodes} - {"unreadable"})
-    shares = {kind: _total_s(episodes, kind) / max(analyzable_s, 1e-9) for kind in kinds}
+    shares = {kind: spans.lengths(spans.readable(episodes, kind)).sum() / max(analyzable_s, 1e-9) for kind in kinds}
     for name, members in (("v", beats.label == V), ("s", beats.label == S), ("paced", beats.paced)):
         if members.any():
             shares[name] = float(members.mean())
-    return {name: round(100 * min(share, 1.0), 4) for name, share in shares.items()}
+    return {name: round(100 * min(float(share), 1.0), 4) for name, share in shares.items()}
 
 
 def _main_rhythm(timeline: Timeline, episodes: list[Episode], analyzable_s: float, mean_bpm: float) -> str:

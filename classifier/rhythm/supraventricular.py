@@ -22,6 +22,7 @@ PLAIN_COLUMNS = (*range(8), *range(2 + FEATURES, 2 + FEATURES + AGREEMENT_COLUMN
 LONGEST_RR_S = 3.0
 JUDGED_INTERVALS = 4  # the fewest nearby from which a cell is judged
 LIKELY = 0.5
+PATTERNED = -2.0  # log odds from the intervals, under which AF is unlikely even with no P wave in sight
 CAUTION = 0.4  # log odds taken from every cell of a long recording, which gives many chances to be wrong
 ODDS_RANGE = (-2.5, 4.0)  # no one cell may count for more than this
 SWITCH = 10.0  # the evidence that it takes to start or end an episode: more loses short AF, less invents it
@@ -54,8 +55,10 @@ def with_interval_odds(features: Floats, parameters: Parameters) -> Floats:
 def cell_probabilities(block: Block, atria: Atria, parameters: Parameters) -> Floats:
     """Of each of ATRIAL_CLASSES; NaN in a cell that cannot be judged."""
     features, judged = cell_features(block, atria)
-    probability = predict(parameters, "atrial", with_interval_odds(features, parameters))
-    return np.where(judged[:, None], probability, np.nan)
+    features = with_interval_odds(features, parameters)
+    probability = predict(parameters, "atrial", features)
+    probability[:, AF] *= np.exp(2 * np.minimum(features[:, 0] - PATTERNED, 0))
+    return np.where(judged[:, None], probability / probability.sum(axis=1, keepdims=True), np.nan)
 
 
 def find_af_and_flutter(probability: Floats, duration_s: float) -> tuple[Floats, Floats]:

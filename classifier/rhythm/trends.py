@@ -47,7 +47,7 @@ def hourly_table(
 ) -> tuple[Hour, ...]:
     on_the_hour = np.arange(HOUR_S - float(evidence.past_hour_s[0]), timeline.duration_s, HOUR_S)
     edges = np.r_[0.0, on_the_hour, timeline.duration_s]
-    unreadable, af = spans.of_episodes(episodes, "unreadable"), spans.of_episodes(episodes, "af")
+    unreadable, af = spans.of_episodes(episodes, "unreadable"), spans.readable(episodes, "af")
     atrial = spans.of_episodes(episodes, "af", "flutter")
     intervals = evidence.intervals[~spans.contain(unreadable, evidence.intervals[:, 0])]
     intervals[spans.contain(atrial, intervals[:, 0]), 1] = np.nan

@@ -14,18 +14,19 @@ from classifier.beats.classes import CLASSES, Classifiers, NaiveBayes, NearestEx
 from classifier.beats.detection import detect, winners
 from classifier.beats.features import SIMPLE, Portraits, describe, portray
 from classifier.beats.network import Network
+from classifier.beats.timing import unhurried
 from classifier.beats.trace import FS_HZ
 from classifier.evaluation.matching import TOLERANCE_S, pair
-from classifier.result import BEAT_CLASSES, N, Q
+from classifier.result import BEAT_CLASSES, N, Q, S
 from classifier.training.lessons import Lesson, Material, lessons
 from classifier.training.networks import average, fit_network
 from recording.errors import NightbeatError
 
-LESSONS = 3000
+LESSONS = 5000
 SYNTHETIC_SHARE = 0.5
 WORST_SNR_DB = 6.0
 NORMAL_KEPT = 0.4  # of the normal beats: fewer finds more ectopic beats, and more false ones
-MEMBERS = (1, 2)  # networks averaged in each round
+MEMBERS = (2, 4)  # networks averaged in each round
 HIDDEN = (48, 24)
 DECAY = 0.1
 EPOCHS = 5
@@ -69,6 +70,7 @@ def _rows(studied: Studied, rounds: tuple[Network, ...], rng: Generator) -> tupl
     for portraits, label in studied:
         features, departure = describe(portraits, refine(portraits, rounds))
         keep = (label != Q) & ((label != N) | (rng.random(len(label)) < NORMAL_KEPT))
+        keep &= (label != S) | ~unhurried(portraits.rr_s)
         rows.append((features[keep], outline(features, departure)[keep], label[keep]))
     features, outlines, label = (np.concatenate(part) for part in zip(*rows, strict=True))
     return features, outlines, label

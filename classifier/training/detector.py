@@ -15,7 +15,7 @@ from classifier.evaluation.matching import TOLERANCE_S, pair
 from classifier.training.lessons import Lesson, Material, Truth, lessons, noise_lessons
 from classifier.training.networks import fit_network
 
-LESSONS = 3000
+LESSONS = 6000
 SYNTHETIC_SHARE = 0.45
 WORST_SNR_DB = 0.0
 SECOND_LOOKS = 2
@@ -27,7 +27,7 @@ def train_detector(material: Material, effort: float, rng: Generator) -> tuple[N
     for lesson in _lessons(material, effort, rng):
         candidates = find_candidates(lesson.trace)
         rows.append(_taught(candidates.look, candidates.at, lesson.truth))
-    networks = [_fit(rows, (96, 24), 6, rng)]
+    networks = [_fit(rows, (96, 24), 10, rng)]
     seen = [
         (first_look(find_candidates(lesson.trace), networks[0]), lesson.truth)
         for lesson in _lessons(material, effort, rng)

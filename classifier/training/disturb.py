@@ -62,6 +62,10 @@ def disturb(mv: Floats, time_s: Floats, noise: Noise, worst_snr_db: float, rng: 
         if rng.random() < chance:
             rms = noise_rms(height, worst_snr_db + offset_db + rng.uniform(0, 18))
             mv = mv + rms * noise.draw(kind, len(mv), rng) * _bursts(len(mv), rng)
+    if rng.random() < 0.08:  # hum that aliasing has brought into the band
+        mv = mv + height * rng.uniform(0.01, 0.08) * np.sin(
+            np.arange(len(mv)) * 2 * np.pi * rng.uniform(10, 40) / FS_HZ
+        )
     if rng.random() < 0.2:
         mv = mv + height * _electrode_pops(len(mv), rng)
     if rng.random() < 0.06:
@@ -74,7 +78,9 @@ def disturb(mv: Floats, time_s: Floats, noise: Noise, worst_snr_db: float, rng: 
 
 def change_posture(leads: Floats, fs_hz: float, rng: Generator) -> Floats:
     """One lead that turns towards another now and then, so that normal beats change shape and stay normal."""
-    angle = _steps(leads.shape[1], 60 * fs_hz / FS_HZ, np.array([0, 0, *rng.uniform(-1.6, 1.6, 2)]), rng)
+    angle = steps(leads.shape[1], 60 * fs_hz / FS_HZ, np.array([0, 0, *rng.uniform(-1.6, 1.6, 2)]), rng)
+    if rng.random() < 0.5:  # and with every breath
+        angle += rng.uniform(0.1, 0.7) * np.sin(np.arange(len(angle)) * (2 * np.pi / rng.uniform(2, 6) / fs_hz))
     first, second = leads - np.median(leads[:, ::16], axis=1, keepdims=True)
     return first * np.cos(angle) + second * np.sin(angle)
 
@@ -84,7 +90,7 @@ def padded_trace(mv: Floats, fs_hz: float) -> Trace:
     return clean_trace(np.pad(mv, round(MARGIN_S * fs_hz), constant_values=np.nan), fs_hz)
 
 
-def _steps(length: int, mean_s: float, levels: Floats, rng: Generator) -> Floats:
+def steps(length: int, mean_s: float, levels: Floats, rng: Generator) -> Floats:
     """Levels drawn at random, each held for about `mean_s`, with short ramps between them."""
     holds = rng.exponential(mean_s, int(length / FS_HZ / mean_s) * 2 + 4) + 0.5
     corners = np.cumsum(np.column_stack([holds, np.full(len(holds), 0.4)]).ravel()) - holds[0] * rng.random()
@@ -93,13 +99,13 @@ def _steps(length: int, mean_s: float, levels: Floats, rng: Generator) -> Floats
 
 
 def _gain_changes(length: int, rng: Generator) -> Floats:
-    return _steps(length, 25, np.array([1, 1, 1, 0.7, 0.4, 0.2, 0.12, 1.6]), rng)
+    return steps(length, 25, np.array([1, 1, 1, 0.7, 0.4, 0.2, 0.12, 1.6]), rng)
 
 
 def _bursts(length: int, rng: Generator) -> Floats:
     if rng.random() < 0.25:
         return np.ones(length, np.float32)
-    return _steps(length, float(rng.choice([2, 8, 30])), np.array([0, 0.1, 0.5, 1, 1]), rng)
+    return steps(length, float(rng.choice([2, 8, 30])), np.array([0, 0.1, 0.5, 1, 1]), rng)
 
 
 def _electrode_pops(length: int, rng: Generator) -> Floats:

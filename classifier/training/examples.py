@@ -1,13 +1,14 @@
 """Recordings with known beats: from WFDB databases, from a clinic's folders, or confirmed in the portal."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import wfdb
 from numpy.typing import NDArray
 
-from classifier.beats.arrays import Flags, Floats
+from classifier.beats.arrays import Flags, Floats, snippets
 from classifier.result import F, N, Q, S, V
 from recording.errors import NightbeatError
 from recording.model import Recording
@@ -39,6 +40,18 @@ class Example:
     @property
     def patient(self) -> str:
         return SAME_PATIENT.get(self.name, self.name)
+
+    @cached_property
+    def qrs_s(self) -> NDArray[np.float64]:
+        """The beats' times, all moved to where the average QRS is steepest. Some databases mark its onset, which lies
+        nearer to the P wave, and would teach that as the beat."""
+        fs_hz, first_s = self.recording.fs_hz, self.time_s[:200]
+        if not self.complete or not len(first_s):
+            return self.time_s
+        mv, reach = self.recording.millivolts(0, round((first_s[-1] + 1) * fs_hz)), round(0.15 * fs_hz)
+        slope = np.nansum(np.abs(np.diff(mv)), axis=0)
+        average = snippets(slope, np.rint(first_s * fs_hz).astype(np.intp), reach, reach).mean(axis=0)
+        return self.time_s + (np.convolve(average, np.hanning(reach), "same").argmax() - reach) / fs_hz
 
     def in_flutter(self, time_s: Floats) -> Flags:
         return np.searchsorted(self.flutter_s.ravel(), time_s) % 2 == 1

@@ -13,9 +13,11 @@ from classifier.beats.trace import FS_HZ, MARGIN_S, Trace
 from classifier.result import N, Q
 from classifier.training.disturb import Noise, change_posture, disturb, noise_rms, padded_trace
 from classifier.training.examples import Example
+from classifier.training.reshape import blunted, with_injury, with_peaked_p
 from classifier.training.synthetic import Donors, Heart, synthetic_patient, ventricular_beats
 
 EXCERPT_S = (10, 30, 120, 240, 300, 400)
+INJURED_SHARE, PEAKED_P_SHARE = 0.1, 0.12
 OWN_SHARE = 0.25  # of the real lessons, for a clinic's own examples: more fits them closer, and others worse
 
 
@@ -90,6 +92,8 @@ def _samples(time_s: Floats) -> Indices:
 
 def _synthetic_lesson(material: Material, seconds: float, snr_db: float, rng: Generator) -> Lesson:
     mv, time_s, label = synthetic_patient(material.donors, seconds, rng)
+    if rng.random() < INJURED_SHARE and len(time_s) > 2:
+        mv = with_injury(mv, time_s, rng)
     for kind in ("ma", "bw"):
         mv = mv + noise_rms(1, rng.uniform(18, 40)) * material.noise.draw(kind, len(mv), rng)
     noisy = rng.random() < 0.6
@@ -109,9 +113,15 @@ def _real_lesson(example: Example, noise: Noise, seconds: float, snr_db: float, 
         mv = mv + np.float32(rng.normal(0, 0.6)) * leads[rng.integers(len(leads))]
     stretch = float(np.exp(rng.normal(0, 0.1)))
     mv = resample(mv, recording.fs_hz, FS_HZ * stretch)
-    time_s, flutter_s = ((times - first / recording.fs_hz) * stretch for times in (example.time_s, example.flutter_s))
+    time_s, flutter_s = ((times - first / recording.fs_hz) * stretch for times in (example.qrs_s, example.flutter_s))
     inside = (time_s >= 0) & (time_s < len(mv) / FS_HZ)
-    noisy = rng.random() < 0.6 and np.isfinite(mv).all()
+    whole, normal_s = np.isfinite(mv).all(), time_s[inside & (example.label == N)]
+    if whole and example.complete and len(normal_s) > 2:
+        if rng.random() < INJURED_SHARE:
+            mv = with_injury(mv, time_s[inside], rng)
+        if rng.random() < PEAKED_P_SHARE and np.median(np.abs(np.diff(normal_s, 2))) < 0.08:  # so not in AF
+            mv = with_peaked_p(blunted(mv, rng), normal_s, rng)
+    noisy = rng.random() < 0.6 and whole
     trace = disturb(mv, time_s[inside], noise, snr_db, rng) if noisy else padded_trace(mv, FS_HZ)
     label = np.full(inside.sum(), Q, np.uint8) if example.paced else example.label[inside]
     return Lesson(trace, Truth(_samples(time_s[inside]), label, example.complete, (flutter_s + MARGIN_S) * FS_HZ))

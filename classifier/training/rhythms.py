@@ -8,6 +8,8 @@ from numpy.random import Generator
 
 from classifier.result import F, N, S, V
 
+VAGAL_FOCUS = 3  # the sinus node, firing from a little lower while it is slow
+
 
 @dataclass
 class Script:
@@ -25,16 +27,22 @@ class Script:
 
     def __post_init__(self) -> None:
         self.breathing = self.rng.choice([0.01, 0.02, 0.04, 0.08, 0.15]) * min(self.sinus_rr_s, 1.1)
-        young = self.sinus_rr_s > 0.65 and self.rng.random() < 0.15
+        young = self.sinus_rr_s > 0.65 and self.rng.random() < 0.22
         self.vagal = self.rng.uniform(0.12, 0.42) if young else 0.0  # sinus arrhythmia that slows within one beat
+        self.abrupt, self.resting = self.sinus_rr_s > 0.72 and self.rng.random() < 0.6, False
         self.breath_s = self.rng.uniform(3, 9)
-        self.s_coupling_s = float(np.clip(self.sinus_rr_s * self.rng.uniform(0.45, 0.85), 0.32, 0.85))
+        latest_s = self.rng.uniform(0.6, 0.8)
+        self.s_coupling_s = float(np.clip(self.sinus_rr_s * self.rng.uniform(0.45, 0.85), 0.32, latest_s))
         self.v_coupling_s = float(np.clip(self.sinus_rr_s * self.rng.uniform(0.45, 0.9), 0.3, 0.75))
 
     def sinus_step_s(self) -> float:
         self.drift = 0.97 * self.drift + self.rng.normal(0, 0.012)
         breath = self.breathing * (np.sin(2 * np.pi * self.now_s / self.breath_s) + self.rng.normal(0, 0.35))
-        sigh = self.vagal * max(np.sin(2 * np.pi * self.now_s / self.breath_s) + self.rng.normal(0, 0.3), 0) ** 1.5
+        tone = np.sin(2 * np.pi * self.now_s / self.breath_s) + self.rng.normal(0, 0.3)
+        if self.abrupt:
+            self.resting ^= self.rng.random() < 0.25
+            tone = self.resting + self.rng.normal(0, 0.12)
+        sigh = self.vagal * max(tone, 0) ** 1.5
         return float(self.sinus_rr_s * np.exp(self.drift + breath + sigh))
 
     def vary(self, value: float, share: float) -> float:
@@ -48,7 +56,7 @@ class Script:
 
     def sinus(self, count: int, ventricular: int = 0) -> None:
         for _ in range(count):
-            self.beat(self.sinus_step_s(), ventricular=ventricular)
+            self.beat(self.sinus_step_s(), N, VAGAL_FOCUS if self.resting and self.vagal else 0, ventricular)
 
     def focus(self) -> int:
         return 1 if self.rng.random() < 0.8 else 2

@@ -16,6 +16,7 @@ from classifier.beats.arrays import Floats, resample, snippets
 from classifier.beats.trace import FS_HZ, clean_trace
 from classifier.result import F, V
 from classifier.training.examples import Example
+from classifier.training.reshape import blunted
 from classifier.training.rhythms import Script, write_script
 
 LEAD_IN = 40  # samples of a complex before its QRS peak
@@ -78,7 +79,7 @@ def ventricular_beats(examples: list[Example]) -> list[Floats]:
         apart_s = np.diff(example.time_s, prepend=0, append=0)
         alone = (example.label == V) & (apart_s[:-1] > 0.42) & (apart_s[1:] > 0.75)
         if example.complete and alone.sum() >= 3:
-            at = np.rint(example.time_s[alone] * FS_HZ).astype(np.intp)
+            at = np.rint(example.qrs_s[alone] * FS_HZ).astype(np.intp)
             for mv in example.recording.millivolts():
                 beats = snippets(clean_trace(mv, example.recording.fs_hz).clean, at, LEAD_IN, LENGTH - LEAD_IN)
                 found.append(_cut_out(beats, LEAD_IN - 24, LEAD_IN + 125))
@@ -118,9 +119,11 @@ def _ectopic_shape(donors: Donors, rng: Generator) -> Floats:
     if donors.ventricular and rng.random() < 0.6:
         beats = donors.ventricular[rng.integers(len(donors.ventricular))]
         like = np.argsort(np.abs(beats - beats[rng.integers(len(beats))]).sum(axis=1))[:4]
-        shape = _stretched(beats[like].mean(axis=0)[None], rng.uniform(0.85, 1.25), np.ones(1))[0]
+        shape = _stretched(beats[like].mean(axis=0)[None], rng.uniform(0.85, 1.4), np.ones(1))[0]
     else:
         shape = _conducted_shape(donors, rng.uniform(1.5, 2.4), rng)
+    if rng.random() < 0.3:  # slurred, so that it has little more edge than a T wave
+        shape = blunted(blunted(shape, rng), rng)
     return shape / (np.ptp(shape) + 1e-6) * np.exp(rng.normal(0.15, 0.45)) * rng.choice([-1, 1])
 
 
@@ -144,6 +147,9 @@ def _shapes(usual: Floats, donors: Donors, rng: Generator) -> Floats:
     elif rng.random() < 0.15:
         tall_t = np.exp(-(((np.arange(LENGTH) - LEAD_IN - rng.uniform(55, 80)) / rng.uniform(8, 18)) ** 2))
         usual = usual + rng.uniform(0.3, 2.2) * rng.choice([-1, 1]) * tall_t
+    if rng.random() < 0.15:
+        usual = blunted(usual, rng)
+        usual /= np.ptp(usual) + 1e-6
     ectopic = [
         _widened(usual, rng.uniform(1.35, 2), rng) * rng.uniform(0.8, 1.5)
         if rng.random() < 0.15
@@ -155,7 +161,7 @@ def _shapes(usual: Floats, donors: Donors, rng: Generator) -> Floats:
 
 def _add_complexes(mv: Floats, script: Script, heart: Heart, view: Floats, donors: Donors, rng: Generator) -> None:
     shapes, swing = _shapes(view @ heart.complex, donors, rng), _viewpoint(rng) @ heart.complex
-    swing *= rng.choice([0.03, 0.06, 0.1, 0.15, 0.35]) / (np.ptp(swing) + 1e-6)
+    swing *= rng.choice([0.03, 0.06, 0.1, 0.15, 0.25, 0.4, 0.6]) / (np.ptp(swing) + 1e-6)
     at_s, label, focus = np.array(script.beats).T
     rr_s = np.minimum(np.diff(at_s, prepend=at_s[0] - script.sinus_rr_s), 1.5)
     recent_rr_s = np.convolve(np.pad(rr_s, (7, 0), mode="edge"), _MEMORY, "valid")
@@ -174,12 +180,16 @@ def _add_atria(mv: Floats, script: Script, heart: Heart, view: Floats, rng: Gene
     sinus = view @ heart.p_wave * np.exp(rng.normal(0.1, 0.45))
     if rng.random() < 0.15:  # a lead in which the QRS is small, so that the P wave rivals it
         sinus *= rng.uniform(0.25, 1.3) / (np.ptp(sinus) + 1e-3)
+    elif rng.random() < 0.12:
+        sinus *= rng.uniform(0, 0.2)
     waves, early_s = [sinus], [rng.uniform(0, 0.15) if rng.random() < 0.25 else 0.0]
     for _ in range(2):
         other = _viewpoint(rng) @ heart.p_wave
         other *= np.ptp(sinus) / (np.ptp(other) + 1e-6)
         waves.append(rng.uniform(-1, 0.8) * sinus + rng.normal(0, 0.5) * other)
         early_s.append(early_s[0] + rng.uniform(-0.05, 0.04))
+    waves.append(rng.uniform(0.5, 1) * sinus + rng.normal(0, 0.2) * other)
+    early_s.append(early_s[0] + rng.uniform(-0.02, 0.01))
     for at_s, focus in script.p_waves:
         _place(
             mv, at_s - early_s[focus] - _P_LEAD_IN / FS_HZ + rng.normal(0, 0.003), waves[focus] * script.vary(1, 0.1)

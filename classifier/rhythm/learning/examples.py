@@ -33,6 +33,14 @@ from recording.model import Recording
 FindBeats = Callable[[Recording], Labelled]
 OTHER_LEAD_WEIGHT = 0.25  # the other eleven leads add variety, but no new patient
 MOST_ROWS = 1500  # from one record
+OTHER_SPEEDS = {
+    "sinus": (1.2, 1.6),
+    "sinus_tachycardia": (1.1, 1.35),
+    "svt": (0.72, 0.9),
+    "af": (0.85, 1.2),
+    "flutter": (0.85, 1.15),
+}
+"""For copies of strips. They make the rates overlap, so that the waves must tell the rhythms apart."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +120,10 @@ def _atrial_cases(data: Path) -> Iterator[tuple[Case, float]]:
             yield case, 1.0 if case.is_main_lead else OTHER_LEAD_WEIGHT
             if case.is_main_lead and (database != "cinc2017" or random.random() < 0.3):
                 yield with_noise(case, noises[random.integers(4)], random.uniform(6, 20), random), 0.5
+    for case in strip_cases(data, "chapman"):
+        if speeds := OTHER_SPEEDS.get(next(iter(case.truth))):
+            for _ in range(1 + case.is_main_lead):
+                yield at_speed(case, random.uniform(*speeds)), 1.0 if case.is_main_lead else OTHER_LEAD_WEIGHT
 
 
 def _atrial_rows(case: Case, weight: float, find_beats: FindBeats) -> Iterator[Examples]:

@@ -47,9 +47,9 @@ def assert_at_least(count, sensitivity, predictivity):
 def test_shipped_model_keeps_its_floors(examples):
     matrices = score([Trial(example, load_model()) for example in examples.values()])
     assert_at_least(qrs(total(matrices, "qtdb")), 99.8, 99.8)
-    assert_at_least(qrs(total(matrices, "mitdb")), 99.7, 99.8)
+    assert_at_least(qrs(total(matrices, "mitdb")), 99.8, 99.8)
     assert_at_least(ventricular(total(matrices, "mitdb")), 92, 92)
-    assert_at_least(supraventricular(total(matrices, "mitdb")), 70, 60)
+    assert_at_least(supraventricular(total(matrices, "mitdb")), 75, 60)
 
 
 def test_electrode_motion_costs_few_beats(examples, noise):
@@ -60,11 +60,16 @@ def test_electrode_motion_costs_few_beats(examples, noise):
 def test_a_small_training_run_carries_over_to_unseen_patients(examples, noise, shared_data):
     unseen = [examples[name] for name in ("106", "119", "220", "sel803", "sel820")]
     material = Material(list(examples.values()), noise, read_hearts(shared_data / "ecg")).without(unseen)
-    model = fit_model(material, 0.04, print)
+    model = fit_model(material, 0.025, print)
     matrix = total(score([Trial(example, model) for example in unseen]))
     assert_at_least(qrs(matrix), 99, 99.5)
     assert_at_least(ventricular(matrix), 90, 90)
     assert_at_least(supraventricular(matrix), 70, 60)
+
+
+def test_labels_at_the_qrs_onset_are_taught_at_its_middle(examples):
+    assert np.mean(examples["sele0133"].qrs_s - examples["sele0133"].time_s) == pytest.approx(0.06, abs=0.02)
+    assert examples["101"].qrs_s == pytest.approx(examples["101"].time_s, abs=0.01)
 
 
 def test_paced_beats_are_told_from_bundle_branch_block(examples):

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from classifier.beats import windows
+from classifier.beats.timing import unhurried
 from classifier.pipeline import analyze, find_beats
 from classifier.result import N, Q, V
 from recording.model import Recording
@@ -48,6 +49,20 @@ def test_any_rate_gain_and_polarity_give_the_same_beats(fs_hz, gain):
     assert set(beats.label) == {N}
 
 
+@pytest.mark.parametrize(("p_mv", "qrs_width_s"), [(0.3, 0.025), (0.45, 0.018)])
+def test_peaked_p_waves_do_not_hide_a_small_smooth_qrs(p_mv, qrs_width_s):
+    time_s = np.arange(60 * FS_HZ) / FS_HZ
+    waves = [(p_mv, -0.2, 0.018), (-0.6, 0, qrs_width_s), (0.15, 0.28, 0.05)]
+    mv = sum(height * bump(time_s, at_s + late_s, width_s) for at_s in steady(60) for height, late_s, width_s in waves)
+    beats = find_beats(Recording.from_millivolts(mv + ecg([], 60), FS_HZ)).beats
+    assert beats.time_s == pytest.approx(steady(60), abs=0.05)
+
+
+def test_only_a_beat_that_comes_early_or_fast_may_be_supraventricular():
+    rr_s = np.array([1.3] * 8 + [0.95, 1.5] + [1.2] * 8 + [0.6] * 3, np.float32)
+    assert np.flatnonzero(~unhurried(rr_s)).tolist() == [8, 18, 19]
+
+
 def test_recording_too_slow_is_unreadable_and_says_why():
     summary = analyze(Recording.from_millivolts(ecg(steady(30), 30, 25), 25)).summary
     assert (summary.rhythm, summary.triage, summary.mean_hr_bpm) == ("unreadable", "unreadable", None)
@@ -74,6 +89,17 @@ def test_quiet_trace_between_good_beats_is_one_pause_even_across_a_windows_edge(
     analysis = analyze(Recording.from_millivolts(mv, FS_HZ))
     assert episodes(analysis, "pause") == [pytest.approx((due_s[lost][0] - 0.8, due_s[lost][-1] + 0.8), abs=0.05)]
     assert episodes(analysis, "unreadable") == []
+
+
+def test_tall_blocked_p_waves_are_a_block_and_no_beats():
+    due_s, time_s = np.arange(0.5, 59.5, 0.6), np.arange(60 * FS_HZ) / FS_HZ
+    conducted_s = np.delete(due_s, [50, 51])
+    mv = ecg(conducted_s, 60, blocked_s=due_s[50:52]) + sum(0.3 * bump(time_s, at_s - 0.16, 0.009) for at_s in due_s)
+    analysis = analyze(Recording.from_millivolts(mv, FS_HZ))
+    assert analysis.beats.time_s == pytest.approx(conducted_s, abs=0.03)
+    assert [finding.code for finding in analysis.summary.findings if finding.severity == "urgent"] == [
+        "av_block_high_grade"
+    ]
 
 
 @pytest.mark.parametrize("damage", ["gap", "flat", "rail", "noise"])

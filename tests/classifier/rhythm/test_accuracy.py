@@ -47,6 +47,7 @@ def test_holter_records_show_their_af_and_raise_no_false_urgent_finding(trial):
     af, *_, urgent = figures(scoring.score_holters(trial))
     assert af["duration Se %"] >= 93
     assert af["duration +P %"] >= 90
+    assert af["false episodes per 24 h"] == 0  # record 207 opens in bigeminy with no P wave in sight
     assert urgent["false episodes per 24 h"] < 1
 
 
@@ -54,12 +55,16 @@ def test_strips_get_their_rhythm(trial):
     assert figures(scoring.score_cinc(trial))[0]["F1 af"] >= 0.85
     chapman = figures(scoring.score_chapman(trial))[0]
     assert min(chapman[f"F1 {rhythm}"] for rhythm in ("sinus", "sinus_bradycardia", "af")) >= 0.93
-    assert chapman["F1 sinus_tachycardia"] >= 0.88  # short of the 0.93 aimed for: slow SVT is taken for it
+    assert chapman["F1 sinus_tachycardia"] >= 0.9  # of so few strips that each one counts for 0.04
     assert chapman["F1 svt"] >= 0.85
 
 
 def test_sustained_vt_and_vf_are_found(trial):
     assert figures(scoring.score_vfdb(trial))[0]["episode Se %"] >= 95
+
+
+def test_simulated_block_and_junctional_rhythm_are_found(trial):
+    assert min(each["episode Se %"] for each in figures(scoring.score_block(trial))) >= 70
 
 
 def test_electrode_motion_raises_at_most_one_false_alarm_in_three_hours(trial):

@@ -135,7 +135,9 @@ def test_any_corrections_leave_a_consistent_analysis(corrections):
     assert sum(summary.beat_counts.values()) == len(analysis.beats) == sum(hour.beats for hour in summary.hours)
     assert (np.diff(analysis.beats.time_s) > 0).all()
     assert not spans.contain(unreadable, analysis.beats.time_s).any()
-    assert all(
-        spans.covered_s(unreadable, e.start_s, e.end_s) < 1e-6 for e in summary.episodes if e.kind != "unreadable"
-    )
+    for episode in (each for each in summary.episodes if each.kind != "unreadable"):
+        start_s, end_s = episode.start_s, episode.end_s
+        inside = unreadable[(unreadable[:, 0] > start_s) & (unreadable[:, 1] < end_s)]
+        bridged_s = spans.lengths(inside)[spans.lengths(inside) <= 30].sum() if episode.kind == "af" else 0
+        assert spans.covered_s(unreadable, start_s, end_s) == pytest.approx(bridged_s, abs=1e-6)
     assert analysis_from_bytes(analysis_to_bytes(analysis)).summary == summary

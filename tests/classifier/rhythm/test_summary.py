@@ -88,9 +88,21 @@ def test_af_is_urgent_only_the_first_time_and_has_no_supraventricular_beats():
 
 def test_af_needs_thirty_readable_seconds_or_all_of_a_strip():
     assert not episodes(summary_of(REST, af=[(10, 38, 0.9)]), "af")
-    assert len(episodes(summary_of(REST, af=[(10, 60, 0.9)], unreadable=[(30, 40)]), "af")) == 2
+    assert episodes(summary_of(REST, af=[(10, 60, 0.9)], unreadable=[(30, 40)]), "af")
     assert not episodes(summary_of(REST, af=[(10, 60, 0.9)], unreadable=[(20, 50)]), "af")
     assert summary_of(steady(80, 10), af=[(0, 10, 0.9)]).rhythm == "af"
+
+
+@pytest.mark.parametrize(
+    ("unreadable", "expected"),
+    [((30, 40), [(10, 110)]), ((30, 70), [(10, 30), (70, 110)]), ((100, 115), [(10, 100)])],
+)
+def test_brief_noise_leaves_af_one_episode_and_adds_nothing_to_its_burden(unreadable, expected):
+    summary = summary_of(REST, af=[(10, 110, 0.9)], unreadable=[unreadable])
+    assert [(episode.start_s, episode.end_s) for episode in episodes(summary, "af")] == expected
+    seen_s = 100 - (min(unreadable[1], 110) - unreadable[0])
+    assert summary.burden_percent["af"] == pytest.approx(100 * seen_s / summary.analyzable_s, abs=0.01)
+    assert summary.hours[0].af_s == pytest.approx(seen_s)
 
 
 def test_fibrillation_is_neither_a_pause_nor_unreadable():
