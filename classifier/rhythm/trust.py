@@ -11,7 +11,7 @@ from classifier.rhythm.spans import Floats, Spans
 
 NOISY = 0.3  # lower holds back more true runs, higher lets noise start more false ones
 SILENCE_S = 2.5
-CONVINCING_BEATS, CONVINCING = 8, 0.8  # a run of ectopic beats this long and this sure is believed in any noise
+CONVINCING = {S: [(8, 0.8)], V: [(8, 0.8), (3, 0.92)]}  # a run this long and this sure is believed in any noise
 
 
 def noise_level(block: Block, atria: Atria) -> Floats:
@@ -41,8 +41,8 @@ def overloads(block: Block, atria: Atria) -> Spans:
 def _convincing_runs(beats: Beats) -> Spans:
     found = [
         (beats.time_s[first] - 0.1, beats.time_s[stop - 1] + 0.1)
-        for label in (S, V)
+        for label, enough in CONVINCING.items()
         for first, stop in spans.runs(beats.label == label).tolist()
-        if stop - first >= CONVINCING_BEATS and beats.confidence[first:stop].mean() > CONVINCING
+        if any(stop - first >= count and beats.confidence[first:stop].mean() > sure for count, sure in enough)
     ]
     return spans.merge(found)

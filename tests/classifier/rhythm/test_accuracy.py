@@ -44,10 +44,11 @@ def test_af_is_found_from_intervals_alone(trial):
 
 
 def test_holter_records_show_their_af_and_raise_no_false_urgent_finding(trial):
-    af, *_, urgent = figures(scoring.score_holters(trial))
+    af, vt, *_, urgent = figures(scoring.score_holters(trial))
     assert af["duration Se %"] >= 93
     assert af["duration +P %"] >= 90
     assert af["false episodes per 24 h"] == 0  # record 207 opens in bigeminy with no P wave in sight
+    assert vt["episode Se %"] >= 70
     assert urgent["false episodes per 24 h"] < 1
 
 
