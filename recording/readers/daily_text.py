@@ -1,5 +1,6 @@
 """Daily rows: SERIAL,DDMMYYYY,HH:MM:SS.mmm,VALUE in the patient's local time."""
 
+import os
 import re
 from contextlib import suppress
 from datetime import date
@@ -51,6 +52,7 @@ class _Rows:
         import pyarrow as pa
         from pyarrow import csv
 
+        pa.set_cpu_count(min(os.cpu_count() or 1, 4))  # else it keeps to the one thread meant for linear algebra
         types = {"serial": pa.binary(len(serial.encode())), "day": pa.int32(), "ms": pa.time32("ms"), "v": pa.float64()}
         try:
             table = csv.read_csv(
@@ -64,13 +66,16 @@ class _Rows:
                 for column, dtype in zip(table.columns, (f"S{len(serial.encode())}", "i4", "i4", "f8"), strict=True)
             )
             first = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
-            midnight_s = np.repeat([_midnight_s(int(day)) for day in days[first]], np.diff(first, append=len(days)))
+            midnights_s = [_midnight_s(int(day)) for day in days[first]]
         except (pa.ArrowInvalid, ValueError):
             return False
         if serials.tobytes() != serial.encode() * len(serials):
             return False
         self.lines += len(values)
-        self._keep(midnight_s + clock_ms / 1000, values)
+        times_s = clock_ms / 1000
+        for part, midnight_s in zip(np.split(times_s, first[1:]), midnights_s, strict=True):
+            part += midnight_s
+        self._keep(times_s, values)
         return True
 
     def _add_lines(self, block: bytes) -> None:
