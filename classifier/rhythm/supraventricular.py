@@ -22,7 +22,7 @@ PLAIN_COLUMNS = (*range(8), *range(2 + FEATURES, 2 + FEATURES + AGREEMENT_COLUMN
 LONGEST_RR_S = 3.0
 JUDGED_INTERVALS = 4  # the fewest nearby from which a cell is judged
 LIKELY = 0.5
-PATTERNED = -2.0  # log odds from the intervals, under which AF is unlikely even with no P wave in sight
+PATTERNED = -2.0  # log odds from the intervals, under which bigeminy is not AF even with no P wave in sight
 CAUTION = 0.4  # log odds taken from every cell of a long recording, which gives many chances to be wrong
 ODDS_RANGE = (-2.5, 4.0)  # no one cell may count for more than this
 SWITCH = 10.0  # the evidence that it takes to start or end an episode: more loses short AF, less invents it
@@ -57,7 +57,9 @@ def cell_probabilities(block: Block, atria: Atria, parameters: Parameters) -> Fl
     features, judged = cell_features(block, atria)
     features = with_interval_odds(features, parameters)
     probability = predict(parameters, "atrial", features)
-    probability[:, AF] *= np.exp(2 * np.minimum(features[:, 0] - PATTERNED, 0))
+    paired_s = block.timeline.middle_s[atria.conducted[:-1] & atria.conducted[1:]]
+    in_bigeminy = block.cells.counts(block.cells.at(paired_s), NEAR) == 0
+    probability[:, AF] *= np.exp(2 * np.minimum(features[:, 0] - PATTERNED, 0) * in_bigeminy)
     return np.where(judged[:, None], probability / probability.sum(axis=1, keepdims=True), np.nan)
 
 
