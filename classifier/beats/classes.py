@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from classifier.beats.arrays import Floats, dot, table
+from classifier.beats.arrays import Flags, Floats, dot, table
 from classifier.beats.features import SIMPLE, TIMING, Portraits, describe, first_guess
 from classifier.beats.network import Network, softmax
 from classifier.beats.timing import unhurried
@@ -55,9 +55,9 @@ class Classifiers:
 
 
 def refine(portraits: Portraits, rounds: tuple[Network, ...]) -> Floats:
-    belief = first_guess(portraits)
+    belief, slow = first_guess(portraits), unhurried(portraits.rr_s)
     for network in rounds:
-        belief = _in_time(portraits, softmax(network(describe(portraits, belief)[0])))
+        belief = _never_s(softmax(network(describe(portraits, belief)[0])), slow)
     return belief
 
 
@@ -73,13 +73,13 @@ def opinions(portraits: Portraits, classifiers: Classifiers) -> dict[str, Floats
         "naive_bayes": classifiers.naive_bayes(features),
         "pca": classifiers.pca(outline(features, departure)),
     }
-    return {name: _in_time(portraits, vote) for name, vote in votes.items()}
+    slow = unhurried(portraits.rr_s)
+    return {name: _never_s(vote, slow) for name, vote in votes.items()}
 
 
-def _in_time(portraits: Portraits, probabilities: Floats) -> Floats:
-    late = np.flatnonzero(unhurried(portraits.rr_s))
-    probabilities[late, N] += probabilities[late, S]
-    probabilities[late, S] = 0
+def _never_s(probabilities: Floats, chosen: Flags) -> Floats:
+    probabilities[chosen, N] += probabilities[chosen, S]
+    probabilities[chosen, S] = 0
     return probabilities
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic import TypeAdapter
 
 from classifier.measurements import LeadMeasurements, Measurements
 from classifier.serialize import MAGIC, analysis_from_bytes, analysis_to_bytes, summary_to_json
@@ -29,7 +30,7 @@ def test_every_array_comes_back_exactly():
 @given(st.text())
 def test_any_text_in_a_summary_comes_back(text):
     summary = replace(ANALYSIS.summary, marks=(Mark(1.0, "diary", text),), warnings=(text,))
-    assert json.loads(summary_to_json(summary))["warnings"] == [text]
+    assert TypeAdapter(type(summary)).validate_python(json.loads(summary_to_json(summary))) == summary
     assert analysis_from_bytes(analysis_to_bytes(replace(ANALYSIS, summary=summary))).summary == summary
 
 
