@@ -55,6 +55,17 @@ class DeviceHandler(TLS_FTPHandler):
     device_id = 0
     room_bytes = 0
     _restart_position: int
+    _idler: Any
+
+    def found_terminator(self) -> None:
+        """Each command starts a new idle timer, because pyftpdlib would put off the old one where it lies in its heap.
+
+        Timers below it would then wait for it, among them those that send other devices their receipts.
+        """
+        if self._idler is not None and not self._idler.cancelled:
+            self._idler.cancel()
+            self._idler = self.ioloop.call_later(self.timeout, self.handle_timeout, _errback=self.handle_error)
+        super().found_terminator()
 
     def process_command(self, command: str, *arguments: Any, **options: Any) -> None:
         try:

@@ -2,6 +2,7 @@ import ftplib
 import hashlib
 import ssl
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import pytest
 
 from clinic.patients.enrolling import revoke_credentials
 from ftp_ingest import device_folder
+from ftp_ingest.handler import DeviceHandler
 from tests.clinics import Enrolled, enrol, with_settings
-from tests.real_parts import free_port
+from tests.real_parts import free_port, wait_until
 from tests.uploading import ftp_server, kept, logged_in, send
 from warehouse import devices
 
@@ -131,6 +133,20 @@ def test_revoking_ends_an_open_session_and_stops_new_ones(clinic, ada, ftp):
         send(ftp, "a.txt", DATA)
     with pytest.raises(ftplib.error_perm, match="530"), logged_in(clinic, ada):
         pass
+
+
+def test_device_that_keeps_its_login_holds_up_no_timer_of_another(clinic, ada, monkeypatch):
+    """Receipts are sent by a timer too, and some came minutes late."""
+    monkeypatch.setattr(DeviceHandler, "timeout", 1)
+    with ftp_server(clinic) as server, logged_in(clinic, ada) as busy, logged_in(clinic, ada) as idle:
+
+        def idle_one_is_dismissed():
+            with suppress(ftplib.Error, EOFError, OSError):  # on a stalled machine it times out as well
+                busy.voidcmd("NOOP")
+            return len(server._server.ip_map) < 2
+
+        wait_until(idle_one_is_dismissed, 20)
+        assert idle.getmultiline().startswith("421")
 
 
 def test_failed_logins_are_counted_across_connections(clinic, ada):
