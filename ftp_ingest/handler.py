@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 from urllib.parse import unquote
@@ -18,6 +19,7 @@ from ftp_ingest.accounts import DeviceAccounts
 from ftp_ingest.data_channel import OVER_QUOTA, DataChannel
 from ftp_ingest.files import sha256_of
 from ftp_ingest.inbox import Inbox, Options
+from recording.dayfile import LEFT_BEHIND
 from warehouse import devices
 from warehouse.database import DatabaseError
 
@@ -140,7 +142,7 @@ class DeviceHandler(TLS_FTPHandler):
         with suppress(OSError):
             if not device_folder.is_temporary(path.name) and path.stat().st_size:
                 held, cut = device_folder.second_name(self.inbox, path), Options(broke_off=True)
-                self.pool.submit(self.inbox.accept, held, path.name, device_id=self.device_id, options=cut)
+                self.pool.submit(self._accepter(), held, path.name, options=cut)
 
     def ftp_SITE_COMMIT(self, line: str) -> None:
         if not (match := _COMMIT.fullmatch(line)):
@@ -157,15 +159,15 @@ class DeviceHandler(TLS_FTPHandler):
         self._stop_other_writer(str(part))
         held = part.replace(device_folder.scratch_name(self.inbox))
 
+        accept = self._accepter()
+
         def check_and_keep() -> str:
             if held.stat().st_size != size or sha256_of(held) != sha256:
                 held.unlink()
                 return "551 The length or the hash differs; send the file again."
-            options = Options(exported=bool(exported_as))
+            options = Options(exported=bool(exported_as), left_behind=name.startswith(LEFT_BEHIND))
             known_as, is_piece = exported_as or name, not exported_as and bool(_PIECE.fullmatch(name))
-            self.inbox.accept(
-                held, known_as, device_id=self.device_id, options=options, sha256=sha256, is_piece=is_piece
-            )
+            accept(held, known_as, options=options, sha256=sha256, is_piece=is_piece)
             return receipt
 
         self._respond_later(check_and_keep)
@@ -179,6 +181,10 @@ class DeviceHandler(TLS_FTPHandler):
             self._respond_later(lambda: self._note_contact(status))
         else:
             self.respond(f"501 The status must be a JSON object with a state, in {MOST_STATUS_BYTES} bytes at most.")
+
+    def _accepter(self) -> Callable[..., object]:
+        """For another thread, by when the session may have logged in anew."""
+        return partial(self.inbox.accept, device_id=self.device_id, login=(self.username, self.password))
 
     def _note_contact(self, status: dict[str, Any] | None) -> str:
         with self.inbox.db.write() as session:
@@ -209,8 +215,10 @@ class DeviceHandler(TLS_FTPHandler):
             self.respond(_TRY_LATER)
             return
 
+        accept = self._accepter()
+
         def keep() -> str:
-            self.inbox.accept(held, path.name, device_id=self.device_id)
+            accept(held, path.name)
             return reply
 
         self._respond_later(keep)

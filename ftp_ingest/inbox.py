@@ -27,6 +27,8 @@ class Options:
     """Its transfer was never finished, which a file without a stated length cannot show by itself."""
     exported: bool = False
     """It was found in a patient's watched folder, where nobody vouches for its age."""
+    left_behind: bool = False
+    """It is from before its device or computer changed hands, so the credentials do not say whose it is."""
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,12 @@ class Inbox:
         options: Options | None = None,
         sha256: str | None = None,
         is_piece: bool = False,
+        login: tuple[str, str] | None = None,
     ) -> tuple[Upload, bool]:
         """Move the file in and register it. Returns the upload and whether it is new; after that it cannot be lost.
 
-        A repeat of a rejected file is tried again, with the new options.
+        A repeat of a rejected file is tried again, with the new options. `login` is the user and password that sent it,
+        which may have ended while the file was on its way.
         """
         sha256, size = sha256 or sha256_of(path), path.stat().st_size
         move_durably(path, self.original(sha256))
@@ -79,15 +83,18 @@ class Inbox:
             is_piece=is_piece,
         )
         try:
-            return self._register(upload)
+            return self._register(upload, login)
         except ConflictError:  # the same file came twice at once
-            return self._register(upload)
+            return self._register(upload, login)
 
-    def _register(self, upload: Upload) -> tuple[Upload, bool]:
+    def _register(self, upload: Upload, login: tuple[str, str] | None) -> tuple[Upload, bool]:
         with self.db.write() as session:
             if upload.device_id is not None:
                 devices.note_contact(session, upload.device_id, upload.received_at)
                 upload.wearer_id = devices.wearer_id(session, upload.device_id)
+            if upload.options["left_behind"] or (login and devices.authenticated_id(session, *login) is None):
+                upload.wearer_id, upload.is_piece = None, False
+                upload.options = {**upload.options, "left_behind": True}
             known = uploads.find_upload(session, upload.sha256, upload.sender)
             if known is None:
                 session.add(upload)

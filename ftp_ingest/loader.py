@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from ftp_ingest.inbox import Inbox, Options
 from ftp_ingest.senders import Sender
 from recording.errors import UnreadableFileError
-from recording.guesses import DOUBTED_TIME, UNDATED
+from recording.guesses import DOUBTED_TIME, DOUBTED_WEARER, UNDATED
 from recording.model import GAP, Lead, Recording
 from recording.readers import read_recording, sniff
 from warehouse import agent_states, recordings, timeline, uploads
@@ -63,6 +63,8 @@ def _corrected(signal: Recording, options: Options) -> Recording:
             raise UnreadableFileError(f"the start {options.start!r} is not like 2026-03-01T08:30:00") from error
     if options.exported and signal.start is None:
         signal = replace(signal, warnings=(UNDATED, *signal.warnings))
+    if options.left_behind:
+        signal = replace(signal, warnings=(DOUBTED_WEARER, *signal.warnings))
     return signal
 
 

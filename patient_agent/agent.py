@@ -10,11 +10,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from patient_agent import logs, page, ports, spool
+from patient_agent import handover, logs, page, ports, spool
 from patient_agent.capture import Capture
 from patient_agent.config import Config
-from patient_agent.exports.watch import FolderWatch
+from patient_agent.exports.outbox import Outbox
+from patient_agent.exports.watch import RETRY_S, FolderWatch
 from patient_agent.upload_schedule import UploadSchedule
+from patient_agent.uploader import UploadError
 from recording.errors import NightbeatError
 
 VERSION = "0.1.0"
@@ -64,10 +66,13 @@ class Agent:
 
     def run(self, stop: threading.Event) -> None:
         with only_agent(self._folder):
+            self._take_over()
             self._finish_abandoned()
             logs.repeat(self._call_clinic, 1, stop)
             if self._watch:
                 logs.repeat(self._watch.tick, self._watch.every_s, stop)
+            else:
+                logs.repeat(self._send_old_exports, RETRY_S, stop)
             with page.serving(self._config.page_port, self._folder, self.view, self.write_diary):
                 if self._config.has_recorder:
                     self._record(stop)
@@ -100,6 +105,18 @@ class Agent:
             raise NightbeatError("there is no diary without the clinic's recorder, so please call the clinic")
         with self._lock:
             self._capture.note(time.time(), "diary", text)
+
+    def _take_over(self) -> None:
+        try:
+            handover.take_over(self._config, self._folder)
+        except OSError:  # a full disk must not stop a patient's own agent
+            if handover.is_anothers(self._config, self._folder):
+                raise
+
+    def _send_old_exports(self) -> None:
+        """Copies from a folder that is no longer watched."""
+        with suppress(UploadError):
+            Outbox(self._folder).send_waiting(self._config)
 
     def _finish_abandoned(self) -> None:
         try:

@@ -5,39 +5,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-from patient_agent.config import CONFIG_NAME, Config, decode_config, parse_config
+from patient_agent.config import CONFIG_NAME, Config, installed_text, parse_config, settings_in
+from patient_agent.handover import is_anothers
 from patient_agent.logs import agents_folder
 from recording.errors import NightbeatError
 
 _OF_ONE_PATIENT = ("source", "watch_folder")
 
 
-def installed_text(folder: Path) -> str:
-    with suppress(FileNotFoundError):
-        return decode_config((folder / CONFIG_NAME).read_bytes())
-    return ""
-
-
-def settings_in(text: str) -> dict[str, tuple[Any, str]]:
-    """Each setting that stands on one line, with its value and that line. A mistyped line loses no other."""
-    settings: dict[str, tuple[Any, str]] = {}
-    for line in text.splitlines():
-        with suppress(tomllib.TOMLDecodeError):
-            settings |= {name: (value, line) for name, value in tomllib.loads(line).items()}
-    return settings
-
-
-def is_for_another_patient(config: Config, old_text: str) -> bool:
-    old_id, _ = settings_in(old_text).get("patient_id", (0, ""))
-    return bool(old_id and config.patient_id) and old_id != config.patient_id
-
-
 def with_choices(text: str, folder: Path) -> str:
     """The new configuration, and whatever the installed one sets that the new one does not."""
     config, old_text = parse_config(text), installed_text(folder)
-    left_out = {*tomllib.loads(text), *(_OF_ONE_PATIENT if is_for_another_patient(config, old_text) else ())}
+    left_out = {*tomllib.loads(text), *(_OF_ONE_PATIENT if is_anothers(config, folder) else ())}
     for name, (_, line) in settings_in(old_text).items():
         with suppress(NightbeatError):
             if name not in left_out:

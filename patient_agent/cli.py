@@ -13,12 +13,13 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from patient_agent import autostart, installation, keeper, logs, page, spool, uploader
+from patient_agent import autostart, handover, installation, keeper, logs, page, spool, uploader
 from patient_agent.agent import VERSION, Agent, AlreadyRunningError, only_agent
-from patient_agent.choices import installed_text, with_choices
+from patient_agent.choices import with_choices
 from patient_agent.companion import STEP_S, Companion
-from patient_agent.config import CONFIG_NAME, Config, decode_config, parse_config
+from patient_agent.config import CONFIG_NAME, Config, decode_config, installed_text, parse_config
 from patient_agent.desktop import Window
+from patient_agent.exports.outbox import Outbox
 from patient_agent.exports.watch import FolderWatch
 from recording.errors import NightbeatError
 
@@ -88,9 +89,14 @@ def _upload(setup: _Setup) -> bool:
     """Send every finished file now."""
     names = []
     with suppress(AlreadyRunningError), only_agent(setup.folder):
+        handover.take_over(setup.config, setup.folder)
         spool.finish_abandoned(setup.folder)
         if setup.config.watched:
             names = FolderWatch(setup.config, setup.config.watched, setup.folder).send_all()
+        else:
+            names = Outbox(setup.folder).send_waiting(setup.config)
+    if handover.is_anothers(setup.config, setup.folder):
+        raise NightbeatError("the agent that is running was set up for another patient; `install` replaces it")
     names += uploader.send_waiting(setup.config, setup.folder)
     print("\n".join(f"The clinic has {name}." for name in names) or "Nothing is waiting to be sent.")
     return True

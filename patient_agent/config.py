@@ -4,8 +4,10 @@ import os
 import re
 import ssl
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
@@ -46,6 +48,8 @@ class Config:
     """Tells a new download for the same patient from one for the device's next. Zero: not known."""
     assignment_id: int = 0
     """Changes whenever the device is handed out, even to a patient who has had it before. Zero: not known."""
+    reissued: bool = False
+    """Another patient has had the device before."""
     source: str = ""
     """One of SOURCES. Empty: the recorder, and the folder too if one is named."""
     watch_folder: str = ""
@@ -88,6 +92,21 @@ class Config:
 def decode_config(data: bytes) -> str:
     """Notepad may have saved it with a byte-order mark, or as UTF-16."""
     return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+
+
+def installed_text(folder: Path) -> str:
+    with suppress(FileNotFoundError):
+        return decode_config((folder / CONFIG_NAME).read_bytes())
+    return ""
+
+
+def settings_in(text: str) -> dict[str, tuple[Any, str]]:
+    """Each setting that stands on one line, with its value and that line. A mistyped line loses no other."""
+    settings: dict[str, tuple[Any, str]] = {}
+    for line in text.splitlines():
+        with suppress(tomllib.TOMLDecodeError):
+            settings |= {name: (value, line) for name, value in tomllib.loads(line).items()}
+    return settings
 
 
 def parse_config(text: str) -> Config:

@@ -1,23 +1,20 @@
 """Installing one device's agent, over an earlier one if need be, and removing it. Neither deletes unsent ECG."""
 
 import logging
-import shutil
 import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 
-from patient_agent import autostart, choices, keeper, logs, page, spool, uploader
+from patient_agent import autostart, choices, handover, keeper, logs, page, spool, uploader
 from patient_agent.autostart import NAME, write_private
-from patient_agent.config import CONFIG_NAME, Config, parse_config
-from patient_agent.exports import outbox
+from patient_agent.config import CONFIG_NAME, Config, installed_text, parse_config, settings_in
 from patient_agent.exports.outbox import Outbox
 from recording.errors import NightbeatError
 
 BUNDLE_START = b"#!/usr/bin/env python3\n"
 ANSWER_S = 90  # a slow computer, whose virus scanner looks at every new file
 STEADY_S = 2  # the page answers before the recording begins, so it is asked twice
-_OF_THE_LAST_PATIENT = ("notes.jsonl", f"{outbox.FOLDER_NAME}/*.export")
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +33,7 @@ def install(config_text: str, folder: Path, bundle: Path | None, *, with_python:
     """
     folder = folder.resolve()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    old_text = choices.installed_text(folder)
+    old_text = installed_text(folder)
     text = choices.beside_others(choices.with_choices(config_text, folder), folder)
     config = parse_config(text)
     _refuse_outdated(config, old_text)
@@ -45,8 +42,7 @@ def install(config_text: str, folder: Path, bundle: Path | None, *, with_python:
         with suppress(OSError):  # it may be on a drive that is not plugged in
             config.watched.mkdir(parents=True, exist_ok=True)
     autostart.stop(config, folder)
-    if choices.is_for_another_patient(config, old_text):
-        _set_aside(folder)
+    handover.take_over(config, folder)
     python, copy, icon = Path(sys.executable), folder / f"{NAME}.pyz", None
     if sys.platform == "win32" and with_python:
         from patient_agent.windows import program
@@ -80,6 +76,7 @@ def uninstall(config: Config, folder: Path) -> int:
     autostart.unregister(config, folder)
     exports = Outbox(folder)
     try:
+        handover.take_over(config, folder)
         spool.finish_abandoned(folder)
         uploader.send_waiting(config, folder)
         exports.send_waiting(config)
@@ -87,7 +84,7 @@ def uninstall(config: Config, folder: Path) -> int:
         log.warning("Not everything could be sent: %s.", error)
     if not (unsent := len({*spool.waiting(folder), *spool.growing(folder), *exports.waiting()})):
         spool.forget_sent(folder, keep_days=0)
-    settings = choices.settings_in(choices.installed_text(folder))
+    settings = settings_in(installed_text(folder))
     kept = [f"{line}\n" for name, (_, line) in settings.items() if name != "password"]
     write_private(folder / CONFIG_NAME, "".join(kept).encode())
     if sys.platform == "win32":
@@ -100,7 +97,7 @@ def uninstall(config: Config, folder: Path) -> int:
 
 def _refuse_outdated(config: Config, old_text: str) -> None:
     """An older download, still in the downloads folder, must not replace a login that works."""
-    if choices.settings_in(old_text).get("password", (config.password,))[0] == config.password:
+    if settings_in(old_text).get("password", (config.password,))[0] == config.password:
         return
     try:
         with uploader.connected(config):
@@ -116,11 +113,3 @@ def _refuse_outdated(config: Config, old_text: str) -> None:
 def _without_prefix(bundle: bytes) -> bytes:
     """The Windows set-up is a program with the bundle at its end."""
     return bundle[max(bundle.rfind(BUNDLE_START + b"PK"), 0) :]
-
-
-def _set_aside(folder: Path) -> None:
-    """What has no date of its own would be filed as the new patient's. Their days are dated, and are still sent."""
-    aside = folder / time.strftime("last-patient-%Y%m%d-%H%M%S")
-    for path in [path for pattern in _OF_THE_LAST_PATIENT for path in folder.glob(pattern)]:
-        aside.mkdir(exist_ok=True)
-        shutil.move(path, aside)

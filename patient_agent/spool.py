@@ -137,6 +137,17 @@ def write_finished(path: Path, records: Iterable[Record]) -> None:
                 draft.unlink()
 
 
+def replace_durably(path: Path, text: str, durable: bool = True) -> None:
+    """A small file of state: all or nothing."""
+    draft = path.with_name(f"{path.name}.new")
+    with draft.open("w", encoding="ascii") as file:
+        file.write(text)
+        if durable:
+            file.flush()
+            os.fsync(file.fileno())
+    draft.replace(path)
+
+
 def finish_abandoned(folder: Path) -> None:
     """What a power cut or a kill left open. For when nothing is being recorded."""
     for path in growing(folder):

@@ -10,6 +10,7 @@ _OF_EVERY_FINDING = (GUESSED_RATE, DOUBTED_RATE, GUESSED_CHANNEL, DOUBTED_TIME)
 
 UNDATED = "The exported file has no date, so its ECG may be from any day."
 """This one is a finding of its own."""
+DOUBTED_WEARER = "The device or its computer changed hands before this ECG came, so it may be an earlier patient's."
 
 
 def guesses_in(warnings: Iterable[str]) -> list[str]:

@@ -111,6 +111,11 @@ def has_had(session: Session, patient_id: int, device_id: int) -> bool:
     return session.scalar(query.limit(1)) is not None
 
 
+def is_reissued(session: Session, assignment: Assignment) -> bool:
+    query = select(Assignment.id).filter_by(device_id=assignment.device_id)
+    return session.scalar(query.where(Assignment.patient_id != assignment.patient_id).limit(1)) is not None
+
+
 def assign_device(session: Session, device: Device, patient: Patient, since: date) -> Assignment:
     """Refused while someone else has the device: `end_assignment` comes first, so that a typing slip moves nothing."""
     previous = latest_assignment(session, device.id)

@@ -25,10 +25,12 @@ class Credentials:
     secret: str
     assignment_id: int = 0
     """The latest, even if it has ended."""
+    reissued: bool = False
+    """Another patient has had the device before."""
 
     def agent_config(self, clinic: Clinic) -> str:
         config = agent_config(clinic, self.device.serial, self.secret, self.timezone)
-        config += f"assignment_id = {self.assignment_id}\n"
+        config += f"assignment_id = {self.assignment_id}\n" + "reissued = true\n" * self.reissued
         return f"{config}patient_id = {self.patient.id}\n" if self.patient else config
 
 
@@ -86,4 +88,4 @@ def _with_holder(clinic: Clinic, session: Session, device: Device, secret: str) 
     if latest is None:
         return Credentials(device, None, clinic.settings.timezone, secret)
     holder = latest.patient if latest.until is None else None
-    return Credentials(device, holder, latest.patient.timezone, secret, latest.id)
+    return Credentials(device, holder, latest.patient.timezone, secret, latest.id, devices.is_reissued(session, latest))

@@ -13,6 +13,7 @@ from clinic.messages import audience
 from clinic.messages.letters import Letter, Section
 from clinic.recordings import alarms
 from clinic.studies import notifying
+from recording.guesses import DOUBTED_WEARER
 from recording.model import Recording
 from warehouse import analyses, filings, justifications, notices, studies
 from warehouse.database import Session
@@ -202,6 +203,8 @@ def _letter(
     link = link_to(clinic, stored, max(from_s + case.start_s, 0))
     if stored.wearer_id is not None and stored.device:
         source += f" It waits in the inbox, which says who has device {stored.device.serial} now."
+    elif stored.patient_id is None and stored.device and DOUBTED_WEARER in stored.warnings:
+        source += f" It came from device {stored.device.serial}, and waits in the inbox. {DOUBTED_WEARER}"
     sections = (
         Section("Patient", str(report.who), small=source),
         strip,

@@ -2,13 +2,13 @@
 
 import json
 import logging
-import os
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from patient_agent.catch_up.clock_rate import Rate
 from patient_agent.catch_up.holes import Boot, Hole, Place
+from patient_agent.spool import replace_durably
 
 VERSION = 1
 NAME = "recorder.json"
@@ -52,11 +52,4 @@ def load_progress(folder: Path, owner: str) -> Progress:
 
 
 def save_progress(folder: Path, progress: Progress, durable: bool) -> None:
-    """All or nothing."""
-    draft = folder / f"{NAME}.new"
-    with draft.open("w", encoding="ascii") as file:
-        file.write(json.dumps({"version": VERSION, **vars(progress)}, default=vars))
-        if durable:
-            file.flush()
-            os.fsync(file.fileno())
-    draft.replace(folder / NAME)
+    replace_durably(folder / NAME, json.dumps({"version": VERSION, **vars(progress)}, default=vars), durable)

@@ -13,9 +13,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from patient_agent import uploader
+from patient_agent import spool, uploader
 from patient_agent.config import Config
 from patient_agent.exports.listing import Export, File, is_header, names_in
+from recording.dayfile import LEFT_BEHIND
 
 VERSION = 1
 FOLDER_NAME = "exports"
@@ -44,13 +45,13 @@ class Outbox:
 
     def waiting(self) -> list[Path]:
         """Smallest first, so that a strip from this morning does not wait for a fortnight's patch."""
-        unsent = (path for path in self._copies() if path.stem not in self._sent)
+        unsent = (path for path in self._copies() if _digest(path) not in self._sent)
         return sorted(unsent, key=lambda path: path.stat().st_size)
 
     def _copies(self) -> list[Path]:
         return list(self._folder.glob(f"*{_SUFFIX}"))
 
-    def add(self, export: Export, is_unchanged: Callable[[], bool]) -> bool:
+    def add(self, export: Export, is_unchanged: Callable[[], bool], *, left_behind: bool = False) -> bool:
         """Copy it, unless its content was taken before. False if it changed meanwhile."""
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if (size := sum(file.size for file in export.files)) > MOST_BYTES:
@@ -67,7 +68,8 @@ class Outbox:
                 return False
             if digest not in self._sent:
                 self._names.setdefault(digest, str(export.main.name))
-                draft.replace(self._folder / f"{digest}{_SUFFIX}")
+            if digest not in {*self._sent, *map(_digest, self._copies())}:
+                draft.replace(self._folder / f"{LEFT_BEHIND * left_behind}{digest}{_SUFFIX}")
             return True
         finally:
             draft.unlink(missing_ok=True)
@@ -84,16 +86,16 @@ class Outbox:
         return names
 
     def _send(self, ftp: ftplib.FTP, path: Path) -> str:
-        name = self._names.get(path.stem, path.name)
+        name = self._names.get(_digest(path), path.name)
         with path.open("rb") as file:
             uploader.deliver(ftp, file, path.name, name)
-        log.info("The clinic has the export %s.", path.stem[:12])
-        self._sent.add(path.stem)
-        self._names.pop(path.stem, None)
+        log.info("The clinic has the export %s.", _digest(path)[:12])
+        self._sent.add(_digest(path))
+        self._names.pop(_digest(path), None)
         self.last_sent_s = time.time()
         with suppress(OSError):  # another program may hold a file; the next receipt catches up
             self.save()
-            for copy in (copy for copy in self._copies() if copy.stem in self._sent):
+            for copy in (copy for copy in self._copies() if _digest(copy) in self._sent):
                 copy.unlink()
         return name
 
@@ -106,12 +108,11 @@ class Outbox:
             "stamps": sorted(self.stamps),
             "last_sent_s": self.last_sent_s,
         }
-        draft = self._state_file.with_suffix(".draft")
-        with draft.open("w", encoding="ascii") as file:
-            json.dump(state, file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self._state_file)
+        spool.replace_durably(self._state_file, json.dumps(state))
+
+
+def _digest(copy: Path) -> str:
+    return copy.stem.removeprefix(LEFT_BEHIND)
 
 
 def _pack(export: Export, copy: IO[bytes]) -> str:

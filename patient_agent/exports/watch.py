@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from patient_agent import uploader
+from patient_agent import handover, uploader
 from patient_agent.config import Config
 from patient_agent.exports.finished import is_open_for_writing, lacks_its_end
 from patient_agent.exports.listing import Export, exports_in_folder, exports_in_zip, file_at
@@ -124,7 +124,8 @@ class FolderWatch:
         def is_unchanged() -> bool:
             return all(file_at(root, file.name) == file for file in export.files)
 
-        if all(self._outbox.add(recording, is_unchanged) for recording in recordings):
+        is_older = export.main.stamp[0] / 1e9 < handover.handed_over_s(self._agent_folder)
+        if all(self._outbox.add(recording, is_unchanged, left_behind=is_older) for recording in recordings):
             self._outbox.stamps.add(export.stamp)
 
 

@@ -10,6 +10,7 @@ from portal.context import current_clinic, visitor
 from portal.upload import blueprint
 from portal.users.people import patient_choices
 from recording.errors import NightbeatError
+from recording.guesses import DOUBTED_WEARER
 from warehouse import filings, recordings
 from warehouse.tables.patients import Patient
 from warehouse.uploads import file_names
@@ -27,6 +28,7 @@ def inbox() -> str:
             waiting=waiting[: forms.PAGE_ROWS],
             names=file_names(session, [stored.id for stored in waiting]),
             wearers={one.id: session.get(Patient, one.wearer_id) for one in (*waiting, *withdrawn) if one.wearer_id},
+            doubted_wearer=DOUBTED_WEARER,
             withdrawn=withdrawn,
             reasons=filings.reasons(session, [stored.id for stored in withdrawn]),
             patients=patient_choices(session, archived=False),
