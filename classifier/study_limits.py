@@ -1,9 +1,9 @@
 """A study's notification limits, and what meets them. They add to the clinic's urgent findings, and take none away."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from classifier.limits import LimitError, LimitField, as_number
+from classifier.limits import LimitError, LimitField, Limits, as_number
 from classifier.minute_rates import MINUTE_S, minutes_within
 from classifier.result import Episode, Summary
 from classifier.vocabulary import EpisodeKind
@@ -57,6 +57,12 @@ class StudyLimits:
         vt = [said.pop(name) for name in ("vt_beats", "vt_bpm") if name in said]
         return "; ".join(["every urgent finding", *([f"VT {' '.join(vt)}"] if vt else []), *said.values()])
 
+    def within_reach(self, limits: Limits) -> Limits:
+        """`limits`, lowered where the analysis would otherwise not list an episode that meets one of these."""
+        af_s = Limits().af_s if self.af_fast_bpm or self.af_slow_bpm else limits.af_s
+        pause_s = self.pause_s or limits.pause_s
+        return replace(limits, pause_s=min(limits.pause_s, pause_s), af_s=min(limits.af_s, af_s))
+
     def breaches(self, summary: Summary) -> Iterator[Breach]:
         """Of each limit, the worst comes first."""
         from classifier.rhythm.findings import describe_episode
@@ -92,16 +98,8 @@ def _atrial_rates(summary: Summary) -> Iterator[tuple[float, str, float, float]]
             yield rate_bpm, episode.kind, start_s, start_s + MINUTE_S
 
 
-def checked_limits(entered: Mapping[str, object], shortest_pause_s: float) -> dict[str, float]:
-    """From numbers or their text. One that is empty is not set. The analysis lists no pause under the shortest."""
+def checked_limits(entered: Mapping[str, object]) -> dict[str, float]:
+    """From numbers or their text. One that is empty is not set."""
     if unknown := sorted(set(entered) - set(_FIELDS)):
         raise LimitError(f"a study has no limit {unknown[0][:40]!r}; choose from {', '.join(_FIELDS)}")
-    limits = {
-        name: _FIELDS[name].checked(as_number(value)) for name, value in entered.items() if value not in (None, "")
-    }
-    if limits.get("pause_s", shortest_pause_s) < shortest_pause_s:
-        raise LimitError(
-            f"pauses under {shortest_pause_s:g} s are not looked for in this patient, so nobody would be told of one "
-            f"of {limits['pause_s']:g} s; first lower the patient's own limit for a pause"
-        )
-    return limits
+    return {name: _FIELDS[name].checked(as_number(value)) for name, value in entered.items() if value not in (None, "")}

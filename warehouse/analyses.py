@@ -9,6 +9,7 @@ from sqlalchemy import func, select
 from classifier.limits import History, Limits, PastDay, PreviousEcg
 from classifier.result import TRIAGE_ORDER, Analysis, Carried, Correction, Finding, Seen, Summary
 from classifier.serialize import Outline, analysis_from_bytes, analysis_to_bytes, outline_from_bytes
+from classifier.study_limits import StudyLimits
 from classifier.vocabulary import CHANGES_IN_TWELVE_LEADS, FindingCode, Severity, Triage
 from recording.errors import NightbeatError
 from warehouse.adjoining import recording_before
@@ -17,7 +18,9 @@ from warehouse.earlier_recordings import INDEPENDENT_LEADS, LOOK_BACK, place_of,
 from warehouse.justifications import events_from_json, events_to_json
 from warehouse.known_af import known_after
 from warehouse.standing import Standing
+from warehouse.studies import study_on
 from warehouse.tables.analyses import Review, StoredAnalysis, StoredCorrection
+from warehouse.tables.patients import Patient
 from warehouse.tables.recordings import StoredRecording
 
 PAST_DAYS = 14
@@ -25,7 +28,19 @@ SPARKLINE_POINTS = 48
 
 
 def limits_for(stored: StoredRecording, clinic_limits: Limits) -> Limits:
-    return replace(clinic_limits, **stored.patient.limits) if stored.patient else clinic_limits
+    return limits_of(stored.patient, clinic_limits)
+
+
+def limits_of(patient: Patient | None, clinic_limits: Limits) -> Limits:
+    """The clinic's can change after the patient's were set. A pause that is urgent for them is still looked for."""
+    limits = replace(clinic_limits, **patient.limits) if patient else clinic_limits
+    return replace(limits, pause_s=limits.urgent_pause_s) if limits.urgent_pause_s < limits.pause_s else limits
+
+
+def listing_limits(session: Session, stored: StoredRecording, clinic_limits: Limits) -> Limits:
+    """For finding episodes: `limits_for`, lowered so that all is listed of which the recording's study is to tell."""
+    limits, study = limits_for(stored, clinic_limits), study_on(session, stored.patient_id, stored.date)
+    return StudyLimits(**study.limits).within_reach(limits) if study else limits
 
 
 def history_for(session: Session, stored: StoredRecording) -> History:
@@ -196,7 +211,7 @@ def _note_what_was_seen(session: Session, stored: StoredRecording, clinic_limits
     from classifier.revise import revise
 
     machine, offset_s = analysis_from_bytes(made_on.machine), made_on.first_sample / stored.fs_hz
-    limits, history = limits_for(stored, clinic_limits), history_for(session, stored)
+    limits, history = listing_limits(session, stored, clinic_limits), history_for(session, stored)
     for place, row in enumerate(rows):
         if row.seen is None:
             earlier = [_as_correction(one, offset_s) for one in rows[:place]]
@@ -239,7 +254,7 @@ def _apply_corrections(session: Session, stored: StoredRecording, machine: Analy
     outdated = (check(session, stored, machine.summary) for check in (_has_outdated_af, _has_outdated_changes))
     if corrections or carried or any(outdated):
         analysis = _revised(
-            machine, corrections, limits_for(stored, clinic_limits), history_for(session, stored), carried
+            machine, corrections, listing_limits(session, stored, clinic_limits), history_for(session, stored), carried
         )
     session.get_one(StoredAnalysis, stored.id).corrected = None if analysis is machine else analysis_to_bytes(analysis)
     _copy_summary(stored, analysis.summary)

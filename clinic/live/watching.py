@@ -15,6 +15,7 @@ from classifier.vocabulary import EpisodeKind, FindingCode
 from clinic.context import Clinic
 from recording.model import GAP, Recording
 from warehouse import live
+from warehouse.analyses import limits_of
 
 WINDOW_S = 15.0  # longer steadies the rate and the ST level; shorter follows a change sooner
 SHORTEST_S = 4.0
@@ -54,7 +55,7 @@ def watch_call(clinic: Clinic, call_id: int) -> None:
         first, signal = live.latest_signal(session, call, max(WINDOW_S, unseen_s + SHORTEST_S))
     if not signal.length:
         return
-    limits = clinic.settings.limits.with_changes(call.patient.limits if call.patient else {})
+    limits = limits_of(call.patient, clinic.settings.limits)
     analysis = analyze(signal, limits, History(sex=call.patient.sex if call.patient else None))
     monitor = _monitor(call.monitor, signal, analysis, limits, first / call.fs_hz)
     with clinic.db.write() as session:

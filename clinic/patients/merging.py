@@ -90,10 +90,7 @@ def merge_patients(
     if preview.doubts and not despite_doubts:
         raise NightbeatError(f"the records differ in {', '.join(preview.doubts)}; confirm that they are one person")
     details = merged_details(preview.kept, preview.duplicate, from_duplicate)
-    pause_s = clinic.settings.limits.with_changes(details["limits"]).pause_s
-    with clinic.db.read() as session:
-        for patient in (preview.kept, preview.duplicate):
-            patient_record.check_against_studies(clinic, session, patient, pause_s)
+    clinic.settings.limits.with_changes(details["limits"])  # refuses a pair of them that is at odds
     for overlap in preview.overlaps:
         filing.merge_copy(clinic, overlap.stored.id, kept_id, COPY_REASON, actor)
     with clinic.db.write() as session:

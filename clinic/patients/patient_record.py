@@ -11,7 +11,7 @@ from clinic.context import Clinic
 from clinic.messages import phones
 from clinic.settings.messages import mail_address
 from recording.errors import NightbeatError
-from warehouse import audit, devices, enrolment, register, studies
+from warehouse import audit, devices, enrolment, register
 from warehouse.database import Session
 from warehouse.recordings import queue_analysis
 from warehouse.tables.care import Vitals
@@ -131,7 +131,6 @@ def set_limits(clinic: Clinic, session: Session, patient: Patient, entered: Mapp
     own = {name: getattr(limits, name) for name in entered}
     if own == patient.limits:
         return 0
-    check_against_studies(clinic, session, patient, limits.pause_s)
     changed = sorted(name for name in {*own, *patient.limits} if own.get(name) != patient.limits.get(name))
     patient.limits = own
     _note(clinic, session, actor, "limits_changed", patient, ", ".join(changed))
@@ -139,15 +138,6 @@ def set_limits(clinic: Clinic, session: Session, patient: Patient, entered: Mapp
     for stored in waiting:
         queue_analysis(stored)
     return len(waiting)
-
-
-def check_against_studies(clinic: Clinic, session: Session, patient: Patient, pause_s: float) -> None:
-    """Before the patient's limit for a pause is set to that."""
-    for study in studies.overlapping(session, patient.id, patient_due_date(clinic, patient), date.max):
-        if (told_from_s := study.limits.get("pause_s", pause_s)) < pause_s:
-            raise NightbeatError(
-                f"study {study.id} is to tell of pauses from {told_from_s:g} s, which would no longer be looked for"
-            )
 
 
 def add_pause(clinic: Clinic, session: Session, patient: Patient, pause: Pause, actor: str) -> None:

@@ -48,7 +48,8 @@ def analyzer_for(clinic: Clinic, session: Session, stored: StoredRecording) -> A
     from classifier.model import load_model
 
     own_model = analysis_queue.active_model(session)
-    limits, history = analyses.limits_for(stored, clinic.settings.limits), analyses.history_for(session, stored)
+    limits = analyses.listing_limits(session, stored, clinic.settings.limits)
+    history = analyses.history_for(session, stored)
     return Analyzer(limits, history, load_model(own_model.data) if own_model else None)
 
 

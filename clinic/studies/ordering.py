@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from classifier.study_limits import checked_limits
+from classifier.study_limits import StudyLimits, checked_limits
 from clinic.context import Clinic
 from clinic.lookups import locked_patient
 from clinic.messages import phones
@@ -13,7 +13,9 @@ from clinic.patients.patient_record import local_today
 from clinic.settings.messages import mail_address, phone_number
 from recording.errors import NightbeatError
 from warehouse import audit, devices, periods, register, studies
+from warehouse.analyses import limits_of
 from warehouse.database import Session
+from warehouse.recordings import queue_analysis
 from warehouse.tables.patients import Patient
 from warehouse.tables.studies import Study
 
@@ -57,10 +59,11 @@ def open_study(
         raise NightbeatError(f"a study starts between {EARLIEST.year} and a year from now, not on {first}")
     study = Study(first_date=first, planned_days=days, ordered_by=actor, ordered_at=clinic.now())
     _set_length(session, study, patient.id, days)
-    _set_order(clinic, study, patient, order)
+    _set_order(clinic, study, order)
     study.patient = patient
     session.add(study)
     session.flush()
+    _look_again(clinic, session, study, {})
     log(clinic, session, study, actor, "study_ordered")
     return study
 
@@ -72,15 +75,25 @@ def order_of(study: Study) -> Order:
 def change_order(clinic: Clinic, study_id: int, order: Order, actor: str, days: int | None = None) -> Study:
     """With `days`, it is also extended or shortened. Only what the report prints puts a signature out of date."""
     with changing(clinic, study_id) as (session, study):
-        before = _printed(study)
-        _set_order(clinic, study, study.patient, order)
+        before, limits_before, last_before = _printed(study), study.limits, study.last_date
+        _set_order(clinic, study, order)
         if days is not None and days != study.days:
             _set_length(session, study, study.patient_id, days)
             study.ended_at, study.ended_why = None, ""
         if before != _printed(study):
             studies.lapse_signature(study)
+        _look_again(clinic, session, study, limits_before if study.last_date <= last_before else {})
         log(clinic, session, study, actor, "study_changed")
         return study
+
+
+def _look_again(clinic: Clinic, session: Session, study: Study, limits_before: Mapping[str, float]) -> None:
+    """Its unreviewed days are analysed again if other episodes are now to be listed in them."""
+    own = limits_of(study.patient, clinic.settings.limits)
+    if StudyLimits(**study.limits).within_reach(own) != StudyLimits(**limits_before).within_reach(own):
+        for stored in register.unreviewed_with_signal(session, study.patient):
+            if study.first_date <= stored.date <= study.last_date:
+                queue_analysis(stored)
 
 
 def _printed(study: Study) -> tuple[object, ...]:
@@ -144,13 +157,13 @@ def _set_length(session: Session, study: Study, patient_id: int, days: int) -> N
     study.last_date = last
 
 
-def _set_order(clinic: Clinic, study: Study, patient: Patient, order: Order) -> None:
+def _set_order(clinic: Clinic, study: Study, order: Order) -> None:
     study.indication = _one_line(order.indication, "indication", LONGEST_INDICATION)
     if not any(letter.isalnum() for letter in study.indication):
         raise NightbeatError("a study needs an indication: the question that it is to answer")
     study.referrer = _one_line(order.referrer, "referrer's name", LONGEST_NAME)
     study.referrer_email = mail_address(order.referrer_email) if order.referrer_email.strip() else ""
-    study.limits = checked_limits(order.limits, replace(clinic.settings.limits, **patient.limits).pause_s)
+    study.limits = checked_limits(order.limits)
     if len(entered := [contact for contact in order.contacts if contact.strip()]) > MOST_CONTACTS:
         raise NightbeatError(f"a study has up to {MOST_CONTACTS} contacts, not {len(entered)}")
     contacts = (_checked_contact(clinic, contact) for contact in entered)

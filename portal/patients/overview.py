@@ -1,6 +1,5 @@
 """A patient at a glance: who they are, a calendar of their days, and trends."""
 
-from dataclasses import replace
 from datetime import date, timedelta
 
 from flask import render_template
@@ -14,6 +13,7 @@ from portal.context import current_clinic, load_patient
 from portal.patients import blueprint
 from portal.patients.calendar import load_calendar
 from warehouse import register
+from warehouse.analyses import limits_of
 from warehouse.database import Session
 from warehouse.periods import daily_figures
 from warehouse.tables.patients import Patient
@@ -45,7 +45,7 @@ def show(patient_id: int) -> str:
 def _trends(clinic: Clinic, session: Session, patient: Patient, first: date, last: date) -> list[DayChart]:
     days = daily_figures(session, patient.id, first, last)
     rates = [Point(day.date, day.mean_hr_bpm, day.min_hr_bpm, day.max_hr_bpm) for day in days if day.mean_hr_bpm]
-    limits = replace(clinic.settings.limits, **patient.limits)
+    limits = limits_of(patient, clinic.settings.limits)
 
     def points(column: str) -> list[Point]:
         return [Point(day.date, value) for day in days if (value := getattr(day, column)) is not None]

@@ -1,6 +1,5 @@
 import pytest
 
-from clinic.patients.editing import set_limits
 from clinic.studies.ordering import Order, change_order, end_study, order_for_device, order_of
 from recording.errors import NightbeatError
 from tests.clinics import enrol
@@ -43,14 +42,6 @@ def test_study_for_a_device_is_of_whoever_has_it_on_the_first_day(clinic, ada):
         order_for_device(clinic, "NB0001", FIRST.replace(year=2025), 2, Order("AF?"), "operator")
 
 
-def test_patients_own_limit_cannot_blind_a_running_study(clinic, ada):
-    ordered(clinic, ada, limits={"pause_s": 3})
-    with pytest.raises(NightbeatError, match="study 1 is to tell of pauses from 3 s"):
-        set_limits(clinic, ada.patient.id, {"pause_s": "4"}, "doctor")
-    morning_of(clinic, nth(9))
-    set_limits(clinic, ada.patient.id, {"pause_s": "4"}, "doctor")
-
-
 def test_contacts_and_limits_are_stored_alike_however_they_are_typed(clinic, ada):
     contacts = [" GP@Example.org", "gp@example.org", "", "0044 7700 900123"]
     study = ordered(clinic, ada, contacts=contacts, limits={"pause_s": "3,5", "vt_bpm": ""})
@@ -70,7 +61,7 @@ def test_contacts_and_limits_are_stored_alike_however_they_are_typed(clinic, ada
         ({"contacts": ["+44 77"]}, "not a whole phone number"),
         ({"limits": {"vf_s": 600}}, "no limit 'vf_s'"),
         ({"limits": {"vt_bpm": "nan"}}, "from 100 to 300"),
-        ({"limits": {"pause_s": 2}}, "pauses under 3 s are not looked for"),
+        ({"limits": {"pause_s": 1}}, "must be a number from 1.5 to 60 s"),
     ],
 )
 def test_order_that_makes_no_sense_is_refused_by_its_cause(clinic, ada, order, cause):

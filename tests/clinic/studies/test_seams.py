@@ -6,8 +6,6 @@ import pytest
 
 from classifier.result import Correction
 from clinic.messages.delivery import deliver_now
-from clinic.patients import editing
-from clinic.patients.merging import merge_patients, preview_merge
 from clinic.patients.patient_data import export_patient
 from clinic.recordings import filing
 from clinic.review.composing import Author, Words, write_words
@@ -15,7 +13,6 @@ from clinic.review.corrections import correct
 from clinic.review.reviewing import mark_reviewed
 from clinic.studies.progress import obstacles
 from clinic.studies.reporting import numbered_version, report_pdf
-from recording.errors import NightbeatError
 from reports.chosen_strips import printed_strips
 from tests.clinics import enrol, nightbeat, with_settings
 from tests.judged import judge, judged_day, pages_of, with_pause
@@ -144,10 +141,3 @@ def test_indication_in_another_encoding_is_refused_in_one_line(clinic, ada):
     order = ("--device", "NB0001", "--from", nth(1), "--days", 3, "--indication", "Schwindelanf\udce4lle")
     (line,) = nightbeat(clinic.home, "study", "add", *order, check=False).stderr.splitlines()
     assert "is not valid text" in line
-
-
-def test_merge_cannot_stop_the_search_for_pauses_that_a_study_is_to_tell_of(clinic, ada):
-    ordered(clinic, ada, 30, limits={"pause_s": 3})
-    editing.set_limits(clinic, enrol(clinic, serial="NB2").patient.id, {"pause_s": "5"}, "operator")
-    with pytest.raises(NightbeatError, match="study 1 is to tell of pauses from 3 s"):
-        merge_patients(clinic, 1, 2, "Enrolled twice", "admin", version=preview_merge(clinic, 1, 2).version)
