@@ -22,6 +22,7 @@ from classifier.vocabulary import LASTING, EpisodeKind
 
 MARKED = "marked as noise"
 ARTEFACT_S = 0.1  # of a pause beside an artefact, only this much becomes unreadable
+_SEEN_IN_SIGNAL = (EpisodeKind.AF, EpisodeKind.FLUTTER, EpisodeKind.JUNCTIONAL)
 
 
 def revise(
@@ -74,12 +75,17 @@ def _carry_in(observed: Observed, carried: Carried, limits: Limits) -> Observed:
     shares = (Event("", "", e.kind, e.start_s, e.end_s, e.duration_s) for e in (one.episode for one in gone))
     observed = _reject(Correction("reject_episodes", seen=Seen((), tuple(shares))), observed)
     beats = statements.relabelled(observed.beats, (), [one.episode for one in gone], carried.stated, np.empty(0))
+    beats = beats.select(~spans.contain(statements.without_beats(carried.stated), beats.time_s))
+    evidence = observed.evidence
+    for kind in _SEEN_IN_SIGNAL:
+        if len(taken := statements.rivals(kind, carried.stated)):
+            evidence = _without_seconds(evidence, kind, taken)
     stated_s = beats.time_s[spans.contain(spans.of_episodes(carried.stated, *statements.RUNS), beats.time_s)]
     crossings = (
         *(one for one in observed.crossings if one not in gone),
         *(Crossing(episode, starts_here=False, enters_s=0.0) for episode in carried.stated),
     )
-    return replace(observed, beats=beats, crossings=crossings, confirmed_s=stated_s, held_s=stated_s)
+    return replace(observed, beats=beats, evidence=evidence, crossings=crossings, confirmed_s=stated_s, held_s=stated_s)
 
 
 def _without_false_p_wave(revised: Analysis, observed: Observed, limits: Limits, history: History) -> Analysis:
@@ -221,11 +227,15 @@ def _gaps(correction: Correction, observed: Observed, bridge_s: float) -> Spans:
 def _without_evidence(observed: Observed, correction: Correction) -> Observed:
     """AF that goes on in later ECG is listed from there, and not once more for the seconds that were restated."""
     evidence = observed.evidence
-    for kind in (EpisodeKind.AF, EpisodeKind.FLUTTER, EpisodeKind.JUNCTIONAL):
+    for kind in _SEEN_IN_SIGNAL:
         events = correction.seen.events if correction.seen else ()
         if named := [(event.start_s, event.end_s) for event in events if event.kind == kind]:
-            evidence = replace(evidence, **{kind: spans.subtract_rated(getattr(evidence, kind), spans.merge(named))})
+            evidence = _without_seconds(evidence, kind, spans.merge(named))
     return replace(observed, evidence=evidence)
+
+
+def _without_seconds(evidence: Evidence, kind: str, taken: Spans) -> Evidence:
+    return replace(evidence, **{kind: spans.subtract_rated(getattr(evidence, kind), taken)})
 
 
 def _is_strip(correction: Correction, observed: Observed) -> bool:

@@ -34,7 +34,7 @@ _DETAIL_ORDER = (ABERRANT, *BLOCK_ORDER, EXTREME, INTERRUPTED, POLYMORPHIC)
 
 def with_another(stated: Sequence[Episode], new: Sequence[Episode]) -> tuple[Episode, ...]:
     """The later word holds where two atrial rhythms are stated for the same seconds."""
-    taken: dict[str, Spans] = {kind: _rivals(kind, new) for kind in ATRIAL}
+    taken: dict[str, Spans] = {kind: rivals(kind, new) for kind in ATRIAL}
     kept = (part for one in stated for part in (_without(one, taken[one.kind]) if one.kind in ATRIAL else [one]))
     return (*kept, *new)
 
@@ -109,13 +109,13 @@ def with_stated(
     extreme = [one for one in (*found, *rejected) if one.detail == EXTREME]
     episodes, counted = [], timeline.spans_of(timeline.whole)
     for kind in dict.fromkeys(one.kind for one in (*found, *stated)):
-        left = list(_yielded([one for one in found if one.kind == kind], _rivals(kind, stated), timeline))
+        left = list(_yielded([one for one in found if one.kind == kind], rivals(kind, stated), timeline))
         own = [one for one in stated if one.kind == kind]
         episodes += _joined(left, own, timeline, counted) if own else left
     return sorted((_graded(one, extreme, limits) for one in episodes), key=lambda one: (one.start_s, one.kind))
 
 
-def _rivals(kind: str, stated: Sequence[Episode]) -> Spans:
+def rivals(kind: str, stated: Sequence[Episode]) -> Spans:
     """The stated seconds in which an episode of this kind cannot hold. A short run splits no AF."""
     if kind in (EpisodeKind.UNREADABLE, EpisodeKind.SUSPECT):
         return spans.of_episodes(stated, EpisodeKind.VT, *_BEATLESS)

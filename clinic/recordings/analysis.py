@@ -95,6 +95,7 @@ def _save(clinic: Clinic, claimed: StoredRecording, analysis: Analysis, found: A
                 analyses.return_to_worklist(session, stored)
             if stored.is_running:  # what is not urgent waits for the whole day
                 stored.needs_review = was_listed
+        crossings.show_stated_ends(session, stored, summary)
         downgrades.after_analysis(clinic, session, stored, analysis.summary, summary)
         alerts.analysis_stored(clinic, session, stored, summary)
         if stored.is_running and _note_alarms(clinic, session, stored, summary):

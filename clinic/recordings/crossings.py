@@ -1,14 +1,16 @@
 """Looking across a recording's cuts, and telling its neighbours when that changes what they hold."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 from classifier.limits import Limits
-from classifier.result import Crossing, Episode
+from classifier.result import Crossing, Episode, Summary
 from classifier.vocabulary import LASTING, EpisodeKind
 from recording.model import Recording
-from warehouse import analysis_queue, timeline
+from warehouse import analysis_queue, sequels, timeline
+from warehouse.adjoining import recording_after
 from warehouse.chunks import DamagedSamplesError
 from warehouse.cuts import Cut, Part, Stretch, Timeline
 from warehouse.database import Database, Session
@@ -22,6 +24,7 @@ EDGE_S = 2.0  # a recording alone may miss the beat that starts or ends an episo
 OPEN_S = 15.0  # an episode that comes this close to the end of what was looked at may go on
 LEAST_CONTINUATION_S = 1.0
 SHOWN_AFTER_S = 30.0  # of the next recording, beyond the episode's end
+SAME_END_S = 0.01
 
 _PATTERNS = (EpisodeKind.UNREADABLE, EpisodeKind.BIGEMINY, EpisodeKind.TRIGEMINY)
 
@@ -118,6 +121,20 @@ def _sequels(stored: StoredRecording, stretch: Stretch, episode: Episode) -> Ite
     for part in stretch.parts if first.stored.id == stored.id else ():
         if part.at_s > first.at_s and (length_s := min(part.length_s, episode.end_s + SHOWN_AFTER_S - part.at_s)) > 0:
             yield replace(part, length_s=length_s, at_s=part.at_s + first.start_s - first.at_s)
+
+
+def show_stated_ends(session: Session, stored: StoredRecording, summary: Summary) -> None:
+    """Where a reviewer has taken an episode further into the next recording than the machine did, the ECG follows."""
+    found_s = max((one.episode.end_s for one in summary.crossings if one.starts_here), default=-math.inf)
+    stated_s = max((one.end_s for one in summary.episodes if one.stated), default=-math.inf)
+    shown_to_s = stored.offset_s + found_s + SHOWN_AFTER_S + SAME_END_S
+    shown = [one for one in stored.sequels or () if one[3] + one[2] <= shown_to_s]
+    if stated_s > max(found_s + SAME_END_S, stored.duration_s) and (after := recording_after(session, stored)):
+        at_s = after.start_epoch_s - stored.start_epoch_s
+        if len(after.leads) == len(stored.leads):
+            length_s = min(after.duration_s, stated_s + SHOWN_AFTER_S - at_s)
+            shown += [one for one in sequels.as_stored(stored, [Part(after, 0.0, length_s, at_s)]) if one not in shown]
+    stored.sequels = shown or None
 
 
 def _place(stored: StoredRecording) -> tuple[int | None, bool]:

@@ -10,7 +10,7 @@ from classifier.episode_types import EPISODE_TYPES
 from classifier.result import Correction, Episode, Summary
 from classifier.vocabulary import LASTING
 from clinic.context import Clinic
-from clinic.recordings.crossings import FAR_REACH_S
+from clinic.recordings.crossings import FAR_REACH_S, show_stated_ends
 from recording.errors import NightbeatError
 from warehouse import analyses
 from warehouse.adjoining import recording_after, recording_before
@@ -52,7 +52,10 @@ def _episodes_of(session: Session, other: StoredRecording | None, kind: str, sto
 def follow_in_next(clinic: Clinic, session: Session, stored: StoredRecording, before: Summary, after: Summary) -> None:
     """After an edit. If that changes what the next recording holds, it returns to the worklist."""
     was, now = ([one for one in summary.episodes if one.end_s > summary.duration_s] for summary in (before, after))
-    if was == now or (following := recording_after(session, stored)) is None:
+    if was == now:
+        return
+    show_stated_ends(session, stored, after)
+    if (following := recording_after(session, stored)) is None:
         return
     following = get_recording(session, following.id, lock=True)
     if following.analysis_due or (known := analyses.load_analysis(session, following)) is None:

@@ -24,7 +24,7 @@ export class StoredSource extends EventTarget {
   /** Take on the recording as it now stands, as after a correction. */
   async load(facts) {
     const buffer = await (await ask(`${this.url}/beats`)).arrayBuffer();
-    if (facts.revision !== this.facts.revision) this.#askers = new WeakMap();
+    if (facts.revision !== this.facts.revision || facts.duration_s !== this.durationS) this.#askers = new WeakMap();
     this.#adopt(facts);
     this.beats = decodeBeats(buffer);
     this.#tiles = new Map();

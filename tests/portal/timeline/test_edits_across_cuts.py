@@ -1,9 +1,12 @@
 """An episode that crosses midnight is edited whole, and the next day follows. The ECG is synthetic."""
 
+import numpy as np
 import pytest
 
+from clinic.review.reviewing import analyze_again
 from tests.reviewing import current
-from tests.timelines import around_midnight, worn
+from tests.timelines import around_midnight, work_off, worn
+from warehouse.sequels import open_with_sequels
 
 
 def edit(ward, stored, step="corrections", status=200, **fields):
@@ -49,3 +52,25 @@ def test_two_halves_of_a_missed_vt_make_one_urgent_run(ward, ada):
     edit(ward, second, "undo")
     assert "End of an earlier episode: sustained" in ward.summary(second).reason
     assert "starts in the recording before" in edit(ward, second, status=400, start_s=0, end_s=25, **slow_vt)
+
+
+def test_episode_that_is_taken_past_midnight_shows_that_ecg_and_a_pause_removes_its_beats(ward, ada):
+    first, second = two_days(ward, ada, worn(160))
+    machines = ward.summary(second)
+
+    def shown():
+        return open_with_sequels(ward.clinic.db, current(ward.clinic, first))
+
+    edit(ward, first, action="add_episode", value="pause", start_s=75, end_s=90)
+    edit(ward, first, action="move_episode", kind="pause", episodes="75 90", start_s=75, end_s=100)
+    assert np.array_equal(shown().span(80, 999).counts()[0], ward.counts(second)[: 50 * 250])
+    assert current(ward.clinic, second).analysis.beats.time_s[0] > 19.8
+    assert ward.lengths_s("pause") == [25]
+    analyze_again(ward.clinic, first.id, "operator")
+    work_off(ward.clinic)
+    assert shown().duration_s == 130
+
+    edit(ward, first, "undo")
+    assert shown().duration_s == 120
+    edit(ward, first, "undo")
+    assert (shown().duration_s, ward.summary(second)) == (80, machines)
