@@ -13,6 +13,7 @@ from sqlalchemy import Executable, delete, func, inspect, or_, select, update
 from warehouse import devices
 from warehouse.database import Session
 from warehouse.enrolment import get_patient
+from warehouse.misfiled import Leftovers, erase_leftovers, leftovers_of
 from warehouse.patient_merges import SIDES, merges_into
 from warehouse.retention import unneeded_originals
 from warehouse.tables.audit import AuditEntry
@@ -47,6 +48,7 @@ class Traces:
     addresses: set[str]
     duplicates: dict[int, datetime] = field(default_factory=dict)
     """The ids that they had before a merge, by which a backup may know them, and when each ended."""
+    leftovers: Leftovers = field(default_factory=Leftovers)
 
 
 def traces_of(session: Session, patient_id: int) -> Traces:
@@ -72,6 +74,7 @@ def traces_of(session: Session, patient_id: int) -> Traces:
         {user.username: user.created_at for user in accounts},
         {address.lower() for address in addresses if address},
         {merge.duplicate_id: merge.at for merge in merges},
+        leftovers_of(session, patient_id, theirs),
     )
 
 
@@ -83,6 +86,7 @@ def _wear(session: Session, assignment: Assignment) -> Wear:
 def erase(session: Session, traces: Traces) -> list[str]:
     """Also revokes the devices that they had last. Returns the hashes of the originals to delete."""
     hashes = list(session.scalars(select(Upload.sha256).filter_by(patient_id=traces.patient_id)))
+    erase_leftovers(session, traces.leftovers)
     for ids in _batches(traces.upload_ids):
         hashes += session.scalars(select(Upload.sha256).where(Upload.id.in_(ids)))
         _run(session, delete(Upload).where(Upload.id.in_(ids)))

@@ -84,7 +84,7 @@ def study_faults(session: Session) -> Iterator[str]:
 
 
 def _damaged(session: Session, versions: Sequence[SignedVersion]) -> Iterator[str]:
-    for version in versions:
+    for version in (one for one in versions if not one.is_emptied):
         try:
             signed_reports.read_files(session, version)
         except signed_reports.DamagedReportError as error:

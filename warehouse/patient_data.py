@@ -8,8 +8,10 @@ from warehouse.database import Session
 from warehouse.patient_merges import entries_about
 from warehouse.tables.audit import AuditEntry
 from warehouse.tables.base import Base
+from warehouse.tables.messages import Ticket
 from warehouse.tables.recordings import StoredRecording
 from warehouse.tables.signatures import SignedReport
+from warehouse.tickets import asked_under_another
 
 _SECRET_WORDS = ("password", "secret", "token", "totp")
 
@@ -26,6 +28,8 @@ def _belonging(patient_id: int) -> dict[Table, ColumnElement[bool]]:
         ]
         if links:
             found[table] = or_(*links)
+        if table.name == Ticket.__tablename__:  # one that came with a moved recording is about someone else
+            found[table] &= ~asked_under_another()
     return found
 
 

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import select, update
+from sqlalchemy import false, select, update
+from sqlalchemy.orm import aliased
 
 from warehouse.database import Session
 from warehouse.studies import get_study, version_in_force
 from warehouse.tables.messages import Message, Ticket, TicketEvent
 from warehouse.tables.recordings import StoredRecording
 from warehouse.tables.studies import Study, StudyNotification
+from warehouse.tickets import asked_under_another
 
-FINDING, REPORT, WITHDRAWAL = "finding", "report", "withdrawal"
+FINDING, REPORT, OUTDATED, WITHDRAWAL = "finding", "report", "outdated", "withdrawal"
 _CHANNELS = {"mail": "Mail", "sms": "SMS", "phone": "Phone call"}
 _NOT_SENT = {"waiting": "NOT delivered yet", "failed": "NOT delivered: refused"}
 
@@ -54,6 +56,17 @@ def report_holders(session: Session, study: Study) -> list[str]:
     return [address for address, kind in latest.items() if kind == REPORT]
 
 
+def untold_of_lapse(session: Session, study_id: int | None = None) -> list[tuple[int, str]]:
+    """(study, address) for each who was sent a report that is no longer in force, and has heard nothing since."""
+    row, later = StudyNotification, aliased(StudyNotification)
+    same = (later.study_id == row.study_id, later.recipient == row.recipient, later.id > row.id)
+    told = select(later.id).where(*same, later.kind.in_((OUTDATED, WITHDRAWAL))).exists()
+    query = select(row.study_id, row.recipient).join(Study).where(Study.signed == false())
+    query = query.where(row.kind == REPORT, row.sent_at.is_not(None), ~told).distinct()
+    query = query if study_id is None else query.where(Study.id == study_id)
+    return [(one.study_id, one.recipient) for one in session.execute(query)]
+
+
 def is_outdated_report(session: Session, message: Message) -> bool:
     """Whether it carries a study's report that is no longer in force."""
     row = session.scalar(select(StudyNotification).filter_by(message_id=message.id, kind=REPORT))
@@ -79,7 +92,7 @@ def _escalations(session: Session, study: Study) -> list[Notification]:
     days = select(StoredRecording.id).filter_by(patient_id=study.patient_id)
     days = days.where(StoredRecording.date.between(study.first_date, study.last_date))
     found = []
-    for ticket in session.scalars(select(Ticket).where(Ticket.recording_id.in_(days))).unique():
+    for ticket in session.scalars(select(Ticket).where(Ticket.recording_id.in_(days), ~asked_under_another())).unique():
         events = select(TicketEvent.kind, TicketEvent.at).filter_by(ticket_id=ticket.id).order_by(TicketEvent.id.desc())
         first_at = {kind: at for kind, at in session.execute(events)}  # noqa: C416
         reached = next((state for state in ("answered", "acknowledged", "sent") if state in first_at), None)

@@ -3,14 +3,15 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from sqlalchemy import func, select, update
+from sqlalchemy import Exists, case, func, select, update
+from sqlalchemy.orm import aliased
 
 from warehouse import leases
 from warehouse.database import Session
 from warehouse.outbox import ALL_ROWS
 from warehouse.tables.messages import Referral, Ticket, TicketEvent
 from warehouse.tables.patients import Specialist
-from warehouse.tables.recordings import StoredRecording
+from warehouse.tables.recordings import Filing, StoredRecording
 
 STATES = ("opened", "sent", "acknowledged", "answered", "closed")
 UNSEEN = STATES[:2]
@@ -20,6 +21,19 @@ def get_ticket(session: Session, ticket_id: int, *, lock: bool = False) -> Ticke
     if lock:
         session.execute(select(Ticket.id).filter_by(id=ticket_id).with_for_update())
     return session.get(Ticket, ticket_id, populate_existing=lock)
+
+
+def asked_under_another() -> Exists:
+    """Of a ticket in a query: its ECG has since been taken out of the record of the patient whom it named."""
+    row = aliased(StoredRecording)
+    holder = func.coalesce(row.patient_id, case((row.merged_into_id.is_not(None), row.wearer_id)), 0)
+    since = (Filing.recording_id == Ticket.recording_id, Filing.at >= Ticket.opened_at)
+    moves = select(Filing.id).join(row, row.id == Filing.recording_id).where(*since, Filing.from_patient_id != holder)
+    return moves.correlate(Ticket).exists()
+
+
+def is_misfiled(session: Session, ticket: Ticket) -> bool:
+    return session.scalar(select(Ticket.id).where(Ticket.id == ticket.id, asked_under_another())) is not None
 
 
 def record(session: Session, ticket: Ticket, now: datetime, kind: str, actor: str, text: str = "") -> None:

@@ -25,6 +25,12 @@ from warehouse.tables.patients import Specialist
 from warehouse.tables.recordings import StoredRecording
 
 MOST_NOTE_LETTERS = 10_000
+MISFILED = "This ECG has been taken out of the record of the patient who was named. Do not act on it for that patient."
+_TO_ASK_AGAIN = (
+    "is about ECG that was moved or withdrawn",
+    "It has no answer, its links no longer show the ECG, and it is passed to nobody else. "
+    "If the question still stands, escalate the recording again.",
+)
 
 
 @dataclass(frozen=True)
@@ -145,13 +151,36 @@ def chase(clinic: Clinic) -> None:
             if not tickets.claim_chase(session, due):
                 continue
             ticket = _locked(session, due.id)
-            if to := _next_in_line(session, ticket):
+            if tickets.is_misfiled(session, ticket):
+                _tell_staff(clinic, session, ticket, *_TO_ASK_AGAIN, urgent=True)
+            elif to := _next_in_line(session, ticket):
                 tickets.record(session, ticket, clinic.now(), "forwarded", "", f"To {to.name}")
                 _refer(clinic, session, ticket, case, to)
             else:
                 tickets.record(session, ticket, clinic.now(), "unanswered", "", "Nobody else is in line")
                 text = "Nobody has acknowledged this urgent ticket, and nobody else is in line. Please phone."
                 _tell_staff(clinic, session, ticket, "has not been acknowledged", text, urgent=True)
+
+
+def recall(clinic: Clinic, session: Session, stored: StoredRecording, by: str) -> None:
+    """Just before the recording leaves its patient. Its tickets stay open, since an answer still speaks of a heart."""
+    for listed in tickets.list_tickets(session, recording_id=stored.id):
+        ticket = existing(tickets.get_ticket(session, listed.id, lock=True), "ticket")
+        if tickets.is_misfiled(session, ticket):
+            continue  # recalled from an earlier patient
+        _cancel_unsent(clinic, session, ticket)
+        subject, sent = (
+            f"WITHDRAWN: ECG for review #{ticket.id}",
+            {one.text for one in tickets.history(session, ticket)},
+        )
+        letter = Letter(subject, subject, (Section(text=MISFILED),), f"{subject}. {MISFILED}", ticket.urgent)
+        ways = (way for one in ticket.referrals for way in (("mail", one.email), ("sms", one.phone)))
+        for channel, address in (way for way in ways if f"To {way[1]}" in sent):
+            queue_letter(clinic, session, channel, address, letter, patient_id=stored.patient_id)
+        tickets.record(session, ticket, clinic.now(), "misfiled", by, "Its links no longer show the patient or the ECG")
+        ticket.chase_at = None
+        if ticket.state not in ("answered", "closed"):
+            _tell_staff(clinic, session, ticket, *_TO_ASK_AGAIN, ticket.urgent)
 
 
 def _next_in_line(session: Session, ticket: Ticket) -> Addressee | None:
@@ -219,6 +248,10 @@ def close(clinic: Clinic, session: Session, ticket_id: int, by: str, note: str) 
     if ticket.state != "answered" and not note:
         raise NightbeatError("this ticket has no answer; say why it is closed")
     tickets.record(session, ticket, clinic.now(), "closed", by, note)
+    _cancel_unsent(clinic, session, ticket)
+
+
+def _cancel_unsent(clinic: Clinic, session: Session, ticket: Ticket) -> None:
     for message in outbox.list_messages(session, ("waiting", "failed"), ticket_id=ticket.id):
         outbox.end(message, "cancelled", clinic.now())
 

@@ -222,8 +222,13 @@ def _change_hands(
     clinic: Clinic, session: Session, stored: StoredRecording, change: _Change, plan: Plan | None
 ) -> None:
     now = clinic.now()
+    leaves_its_patient = stored.patient_id is not None and not change.is_same_person
+    if leaves_its_patient:
+        from clinic.messages.escalation import recall
+
+        recall(clinic, session, stored, change.by)
     filing = filings.record(session, stored, change.action, change.patient_id, change.by, change.why, now)
-    if stored.patient_id is not None and not change.is_same_person:
+    if leaves_its_patient:
         withdraw_signature(clinic, session, stored, change.by, change.why)
         _tell_its_study(clinic, session, stored, change.by)
     return_to_worklist(session, stored)

@@ -46,6 +46,8 @@ def numbered_version(clinic: Clinic, recording_id: int, number: int, *, with_wit
 
 
 def signed_file(clinic: Clinic, version: SignedVersion, name: str = PDF) -> bytes:
+    if version.is_emptied:
+        raise NotFoundError("this version was withdrawn, and only its words remain")
     if not version.sha256_of(name):
         raise NotFoundError("this version was signed before signed reports were kept, and only its words remain")
     with clinic.db.read() as session:

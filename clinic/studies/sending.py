@@ -1,19 +1,21 @@
 """Sending a study's signed report to the referrer and the record system, and taking it back."""
 
+from contextlib import suppress
+
 from clinic.context import Clinic
 from clinic.messages.cases import TOO_LARGE
 from clinic.messages.channels import records
 from clinic.messages.letters import Letter, Section
 from clinic.messages.mails import queue_letter
 from clinic.studies import ordering
-from recording.errors import NightbeatError
+from recording.errors import NightbeatError, NotFoundError
 from reports import signed_files
 from reports.identity import who
 from warehouse import outbox, signed_reports, studies, study_notifications
 from warehouse.database import Session
 from warehouse.outbox import File
 from warehouse.standing import Standing
-from warehouse.study_notifications import REPORT, WITHDRAWAL
+from warehouse.study_notifications import OUTDATED, REPORT, WITHDRAWAL
 from warehouse.tables.studies import SignedStudyReport, Study
 
 
@@ -42,6 +44,25 @@ def send_again(clinic: Clinic, study_id: int, actor: str) -> None:
         ordering.log(clinic, session, study, actor, "study_report_sent", f", version {version.number}")
 
 
+def tell_outdated(clinic: Clinic) -> None:
+    """Tell whoever holds a report whose signature has lapsed. It may be a former address, so it learns nothing new."""
+    with clinic.db.read() as session:
+        study_ids = {study_id for study_id, _ in study_notifications.untold_of_lapse(session)}
+    for study_id in sorted(study_ids):
+        with suppress(NotFoundError), clinic.db.write() as session:  # its patient may have been erased meanwhile
+            study = studies.get_study(session, study_id, lock=True)
+            subject, phone = f"OUT OF DATE: ECG study report, {_period(study)}", clinic.settings.clinic_phone
+            text = (
+                "The study has changed since the report that you were sent was signed, and that report may no longer "
+                "be right. Ask the clinic before you act on it. A clinician will sign a new version."
+            )
+            said = Section(text=text, small=f"The clinic's phone number is {phone}." if phone else "")
+            letter = Letter(subject, subject, (_patient(clinic, study), said))
+            for _, address in study_notifications.untold_of_lapse(session, study_id):
+                message = queue_letter(clinic, session, "mail", address, letter, patient_id=study.patient_id)
+                study_notifications.add(session, study_id, OUTDATED, "That the report is out of date", [message])
+
+
 def take_back(clinic: Clinic, session: Session, study: Study, by: str, why: str) -> None:
     """Withdraw every signed version, and tell all who were sent one why."""
     studies.lapse_signature(study)
@@ -62,7 +83,7 @@ def _tell_withdrawn(clinic: Clinic, session: Session, study: Study, addresses: l
 
 
 def _cancel_unsent(clinic: Clinic, session: Session, study: Study) -> None:
-    for sending in study_notifications.listed(session, study, REPORT):
+    for sending in study_notifications.listed(session, study, REPORT, OUTDATED):
         outbox.cancel_unsent(session, sending.message_id, clinic.now())
 
 

@@ -51,8 +51,11 @@ def deliver(context: typer.Context) -> None:
     """Try all waiting mail and SMS now."""
     from clinic.home import open_clinic
     from clinic.messages import delivery
+    from clinic.studies.sending import tell_outdated
 
-    _report(delivery.deliver_now(open_clinic(context.obj)))
+    clinic = open_clinic(context.obj)
+    tell_outdated(clinic)
+    _report(delivery.deliver_now(clinic))
 
 
 def _report(outcome: "Outcome") -> None:

@@ -26,12 +26,14 @@ from warehouse.tables.messages import Referral, Ticket
 @blueprint.route(f"{links.PATH}<token>", methods=["GET", "POST"])
 @public
 def case_page(token: str) -> str | Response:
-    clinic, (referral, ticket) = current_clinic(), admit(token)
+    clinic, (referral, ticket) = current_clinic(), admit(token, to_answer=True)
     if request.method == "POST":
         with showing_errors():
             _respond(referral, ticket)
             return redirect(url_for("escalation.case_page", token=token), 303)
-    case = escalation.readable_case(clinic, ticket)
+    with clinic.db.read() as session:
+        misfiled = escalation.MISFILED if tickets.is_misfiled(session, ticket) else ""
+    case = None if misfiled else escalation.readable_case(clinic, ticket)
     has_viewer = case and ticket.shares_recording and not ticket.recording.signal_removed_at
     with clinic.db.read() as session:
         facts = viewer_facts(session, ticket.recording) if has_viewer else None
@@ -41,6 +43,7 @@ def case_page(token: str) -> str | Response:
         token=token,
         ticket=ticket,
         case=case,
+        misfiled=misfiled,
         facts=facts,
         dialled=_dialled(clinic),
         responses=responses,

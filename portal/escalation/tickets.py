@@ -42,13 +42,14 @@ def ticket(ticket_id: int) -> str:
     clinic = current_clinic()
     with clinic.db.read() as session:
         found = _load(session, ticket_id)
-        history = tickets.history(session, found)
+        history, misfiled = tickets.history(session, found), tickets.is_misfiled(session, found)
         stuck = outbox.list_messages(session, ("waiting", "failed"), ticket_id=ticket_id)
     case = escalation.readable_case(clinic, found)
     return render_template(
         "escalation/ticket.html",
         ticket=found,
         history=history,
+        misfiled=misfiled,
         undelivered=[(message, delivery.waits_for(clinic, message)) for message in stuck],
         strip=case and case.strip_section(),
     )

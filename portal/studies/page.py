@@ -24,7 +24,7 @@ from reports.study.examples import notes, worst_examples
 from reports.study.rhythms import HOUR_S
 from reports.study.symptoms import by_rhythm, symptoms_with_rhythm
 from warehouse import record_pushes, studies, study_notifications
-from warehouse.study_notifications import REPORT, WITHDRAWAL
+from warehouse.study_notifications import OUTDATED, REPORT, WITHDRAWAL
 from warehouse.tables.studies import Study
 
 
@@ -40,7 +40,7 @@ def show(study_id: int) -> str:
         stored_facts = {
             "obstacles": progress.obstacles(clinic, session, study),
             "versions": studies.signed_versions(session, study.id),
-            "sendings": study_notifications.listed(session, study, REPORT, WITHDRAWAL),
+            "sendings": study_notifications.listed(session, study, REPORT, OUTDATED, WITHDRAWAL),
             "push": record_pushes.study_message(session, study.id),
         }
     report, days = content.report, study_days(content)

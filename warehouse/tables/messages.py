@@ -65,7 +65,7 @@ class TicketEvent(Base):
     ticket_id: Mapped[int] = _part_of("tickets")
     at: Mapped[dt.datetime]
     kind: Mapped[Code]
-    """A ticket's state, or `forwarded`, `undelivered` or `unanswered`."""
+    """A ticket's state, or `forwarded`, `undelivered`, `unanswered` or `misfiled`."""
     actor: Mapped[str]
     text: Mapped[Prose]
 

@@ -1,4 +1,4 @@
-"""Each version of a report as it was signed. Nothing here changes afterwards, but for a withdrawal."""
+"""Each version of a report as it was signed. Nothing here changes afterwards, but for a withdrawal or an erasure."""
 
 import datetime as dt
 from typing import Any, ClassVar
@@ -41,6 +41,11 @@ class SignedVersion:
     @property
     def pdf_sha256(self) -> str | None:
         return self.sha256_of(PDF)
+
+    @property
+    def is_emptied(self) -> bool:
+        """It was withdrawn, and has no files: they went with the patient whose ECG they showed, or were never kept."""
+        return self.withdrawn_at is not None and not self.files
 
     def sha256_of(self, name: str) -> str | None:
         """None if it has no such file."""

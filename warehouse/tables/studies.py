@@ -119,7 +119,7 @@ class StudyNotification(Base):
     id: Mapped[Id]
     study_id: Mapped[int] = mapped_column(ForeignKey("studies.id", ondelete="CASCADE"), index=True)
     kind: Mapped[Code]
-    """`finding`; or, to the referrer, the signed `report` or its `withdrawal`."""
+    """`finding`; or, to the referrer, the signed `report`, that it is `outdated`, or its `withdrawal`."""
     at: Mapped[dt.datetime]
     about: Mapped[Prose]
     channel: Mapped[Code]

@@ -16,7 +16,9 @@ from clinic.review.reviewing import mark_reviewed
 from clinic.studies.ordering import change_order, extend_study, order_of
 from clinic.studies.progress import obstacles, to_report
 from clinic.studies.reporting import report_pdf
+from clinic.studies.sending import tell_outdated
 from clinic.studies.signing import cancel_study, sign_study
+from jobs.message_round import tick
 from recording.errors import NightbeatError
 from tests.clinics import enrol, store_day, with_settings
 from tests.judged import judged_day, pages_of, spikes
@@ -136,6 +138,30 @@ def test_signed_report_is_frozen_and_days_outside_it_leave_it_standing(clinic, t
     export_patient(clinic, ada.patient.id, tmp_path / "ada.zip", "admin")
     with zipfile.ZipFile(tmp_path / "ada.zip") as archive:
         assert archive.read("reports/study_1_version_1.pdf") == pdf
+
+
+def test_referrer_hears_once_that_a_sent_report_is_out_of_date_unless_its_amendment_is_ready(any_clinic, mailbox):
+    clinic, ada, study, _ = with_quiet_study(mailbox.serve(any_clinic), days=2, recorded=1)
+
+    def heard():
+        mailbox.mails.clear()
+        tick(clinic), tick(clinic)
+        return [mail["Subject"].partition(" ECG study")[0] for mail in mailbox.mails if mail.recipients == [GP]]
+
+    signed(clinic, study)
+    assert len(heard()) == 1
+    late = judged_day(clinic, ada, pause_at_s=40, day=nth(2))
+    assert heard() == ["OUT OF DATE:"]
+    review(clinic, late, "urgent")
+    signed(clinic, study, "A pause of 7 s.")
+    assert heard() == ["URGENT finding. Amended"]
+
+    change_order(clinic, study.id, replace(order_of(study), indication="Falls"), "operator")
+    tell_outdated(clinic)
+    signed(clinic, study, "A pause of 7 s.")
+    assert heard() == ["URGENT finding. Amended"]
+    change_order(clinic, study.id, order_of(study), "operator")
+    assert heard() == ["OUT OF DATE:"]
 
 
 def test_former_address_hears_only_that_its_version_is_withdrawn(clinic, mailbox):
