@@ -6,14 +6,14 @@ import subprocess
 import sys
 import tempfile
 import tomllib
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import create_engine, make_url, text
+from sqlalchemy import create_engine, inspect, make_url, text
 from sqlalchemy.exc import OperationalError
 
 from clinic.home import connect, create_clinic, write_settings_file
@@ -64,8 +64,32 @@ def _migrated_sqlite():
         return Path(folder, "empty").read_bytes()
 
 
+_migrated_mysql = []
+
+
+def _set_up_mysql(url):
+    """The first database is migrated. The others get its finished tables, in a third of the time."""
+    with closing(Database(url)) as db:
+        if _migrated_mysql:
+            with db.engine.begin() as connection:
+                for statement in ("SET foreign_key_checks = 0", *_migrated_mysql):  # for this connection only
+                    connection.exec_driver_sql(statement)
+        else:
+            schema.migrate(db)
+            _migrated_mysql.extend(_dump_mysql(db))
+
+
+def _dump_mysql(db):
+    with db.engine.connect() as connection:
+        names = inspect(connection).get_table_names()
+        tables = [connection.exec_driver_sql(f"SHOW CREATE TABLE `{name}`").one()[1] for name in names]
+    return [*tables, f"INSERT INTO alembic_version VALUES ('{schema.stored_version(db)}')"]
+
+
 def temporary_clinic(home, **values):
-    if "database" not in values:
+    if "database" in values:
+        _set_up_mysql(values["database"])
+    else:
         write_private(home / "nightbeat.sqlite", _migrated_sqlite())
     clinic = create_clinic(home, {"ftp": {"port": free_port()}, "portal": {"port": free_port()}, **values})
     yield replace(clinic, now=Clock())

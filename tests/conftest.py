@@ -1,16 +1,31 @@
 """Fixtures that every test may use."""
 
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.clinics import temporary_clinic, temporary_mysql
 from tests.data_folder import find_data, sum_up_skips
 from tests.mailbox import Mailbox
+from tests.shared_work import share_work_between_tests
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+# At Python's default of 700, a tenth of the suite's time goes to looking for garbage.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
+
+def pytest_configure():
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    share_work_between_tests()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries and the tests themselves stay to the end
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -1,30 +1,18 @@
 """The portal as each role sees it: through Flask's test client, and through a real browser."""
 
-from functools import cache
-
 import pytest
-from jinja2 import FileSystemBytecodeCache
 
-from clinic.accounts import logins, user_accounts
+from clinic.accounts import logins
 from portal.app import create_app
 from portal.server import PortalServer
 from tests.browsing import DESKTOP, user_in_role
 from tests.real_parts import program
 
-_hashed_once = cache(user_accounts.generate_password_hash)
-
-
-@pytest.fixture(scope="session")
-def compiled_templates(tmp_path_factory):
-    return FileSystemBytecodeCache(tmp_path_factory.mktemp("templates"))
-
 
 @pytest.fixture
-def app(clinic, compiled_templates, monkeypatch):
+def app(clinic):
     """Without the CSRF check, which has its own tests and is on in the browser."""
-    monkeypatch.setattr(user_accounts, "generate_password_hash", _hashed_once)
     app = create_app(clinic)
-    app.jinja_env.bytecode_cache = compiled_templates
     app.config.update(TESTING=True, WTF_CSRF_ENABLED=False)
     return app
 

@@ -86,14 +86,13 @@ class Page:
 
 
 class ClinicLife(RuleBasedStateMachine):
-    def __init__(self, folder, templates, tally):
+    def __init__(self, folder, tally):
         super().__init__()
         self.exits, self.tally = ExitStack(), tally
         home = Path(tempfile.mkdtemp(dir=folder))
         self.exits.callback(shutil.rmtree, home)
         self.clinic = self.exits.enter_context(contextmanager(temporary_clinic)(home, short_day_hours=0))
         app = create_app(self.clinic)
-        app.jinja_env.bytecode_cache = templates
         app.config.update(TESTING=True, WTF_CSRF_ENABLED=False)
         self.staff = {role: self._logged_in(app, role) for role in ("operator", "clinician")}
         self.doctor, self.api = self.staff["clinician"], bearer(self.clinic, "read_only")
@@ -392,9 +391,9 @@ class ClinicLife(RuleBasedStateMachine):
         return self.ward.app.test_client().get(f"/api/v1{path}", headers=self.api).json
 
 
-def test_no_ecg_is_lost_no_emergency_looks_normal_and_no_signed_report_changes(tmp_path, app):
+def test_no_ecg_is_lost_no_emergency_looks_normal_and_no_signed_report_changes(tmp_path):
     tally = Counter()
-    machine = seed(SEED)(lambda: ClinicLife(tmp_path, app.jinja_env.bytecode_cache, tally))
+    machine = seed(SEED)(lambda: ClinicLife(tmp_path, tally))
     # Shrinking would take hours. The steps that are printed repeat a failure as they stand.
     run = settings(max_examples=LIVES, stateful_step_count=STEPS, phases=[Phase.generate], derandomize=False)
     run_state_machine_as_test(machine, settings=run)
