@@ -33,8 +33,9 @@ def heart(pattern, **fields):
     time_s = np.arange(round((moments[-1] + 0.8) * FS_HZ)) / FS_HZ
     mv = np.random.default_rng(0).normal(0, 0.006, len(time_s))
     for at_s, letter in beats:
+        near = slice(*np.searchsorted(time_s, (at_s - 1, at_s + 1)))
         for delay_s, width_s, height_mv in _WAVES[letter]:
-            mv += height_mv * np.exp(-0.5 * np.minimum(((time_s - at_s - delay_s) / width_s) ** 2, 50))
+            mv[near] += height_mv * np.exp(-0.5 * np.minimum(((time_s[near] - at_s - delay_s) / width_s) ** 2, 50))
     labels = np.array([BEAT_CLASSES.index(letter) for _, letter in beats], np.uint8)
     labelled = Beats.at(np.array([at_s for at_s, _ in beats]), labels)
     signal = Recording.from_millivolts(mv, FS_HZ, ("II",), **fields)

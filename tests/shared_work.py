@@ -8,6 +8,7 @@ from functools import cache
 
 from flask import Flask
 from jinja2 import BytecodeCache
+from pymysql.connections import Connection
 from sqlalchemy import Engine, event
 from sqlalchemy.util import LRUCache
 from werkzeug.routing import Rule
@@ -65,6 +66,13 @@ def hash_each_password_once():
     logins.check_password_hash = cache(logins.check_password_hash)
 
 
+def load_authorities_once_for_mysql():
+    """PyMySQL reads all the system's certificates for each connection, even one whose URL asks for no TLS."""
+    create = Connection._create_ssl_ctx
+    default = cache(lambda: create(None, {}))
+    Connection._create_ssl_ctx = lambda connection, options: create(connection, options) if options else default()
+
+
 def parse_each_wfdb_header_once():
     """wfdb parses a record's header again for each of its annotation files, and LUDB has twelve a record."""
     parse = cache(_header._parse_signal_lines)
@@ -76,4 +84,5 @@ def share_work_between_tests():
     compile_each_template_once()
     compile_each_route_once()
     hash_each_password_once()
+    load_authorities_once_for_mysql()
     parse_each_wfdb_header_once()

@@ -56,12 +56,14 @@ def broken_transfer(ftp, name, data, how="reset"):
 def daily_rows(mv, start=datetime(2026, 3, 1, 8), serial="NB0001", fs_hz=250):
     """`start` may have a zone; the rows then follow its clock changes."""
     origin = start.timestamp() if start.tzinfo else None
-    lines = []
-    for n, value in enumerate(mv):
+    lines, second, stamp = [], None, ""
+    for n, value in enumerate(map(float, mv)):
         at = (
             datetime.fromtimestamp(origin + n / fs_hz, start.tzinfo) if origin else start + timedelta(seconds=n / fs_hz)
         )
-        lines.append(f"{serial},{at:%d%m%Y,%H:%M:%S}.{at.microsecond // 1000:03},{value:.3f}\n")
+        if at.second != second or fs_hz < 1:
+            second, stamp = at.second, f"{serial},{at:%d%m%Y,%H:%M:%S}"
+        lines.append(f"{stamp}.{at.microsecond // 1000:03},{value:.3f}\n")
     return "".join(lines).encode()
 
 
