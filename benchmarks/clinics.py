@@ -10,6 +10,7 @@ from sqlalchemy import text
 
 from clinic.accounts import logins
 from portal.app import create_app
+from portal.server import PortalServer
 from tests.browsing import user_in_role
 from tests.clinics import NIGHTBEAT, temporary_clinic, temporary_mysql
 from tests.real_parts import is_listening, wait_until
@@ -38,6 +39,17 @@ def served(clinic):
             yield psutil.Process(server.pid)
         finally:
             server.terminate()
+
+
+@contextmanager
+def portal_in_process(clinic):
+    """The portal alone, so that this process's CPU time is its own."""
+    server = PortalServer(clinic)
+    server.start()
+    try:
+        yield
+    finally:
+        server.stop()
 
 
 def logged_in_cookie(clinic):

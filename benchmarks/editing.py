@@ -16,11 +16,10 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from benchmarks.clinics import logged_in_cookie, new_clinic
+from benchmarks.clinics import logged_in_cookie, new_clinic, portal_in_process
 from benchmarks.stitching import DAY_S, data_folder, stitched_day
 from classifier.result import Analysis, V
 from clinic.context import Clinic
-from portal.server import PortalServer
 from tests.clinics import analyzed_day, enrol
 from tests.reviewing import current
 from warehouse.tables.recordings import StoredRecording
@@ -119,12 +118,8 @@ def main() -> None:
     random.seed(0)
     with new_clinic() as clinic:
         stored = analyzed_day(clinic, enrol(clinic), stitched_day(data_folder()), at_s=0)
-        server = PortalServer(clinic)
-        server.start()
-        try:
+        with portal_in_process(clinic):
             measure(clinic, stored)
-        finally:
-            server.stop()
 
 
 if __name__ == "__main__":

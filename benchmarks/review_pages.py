@@ -15,10 +15,9 @@ from http.client import HTTPConnection
 import numpy as np
 from sqlalchemy import Insert, case, func, insert, literal, select, text
 
-from benchmarks.clinics import browser_headers, mysql_clinic
+from benchmarks.clinics import browser_headers, mysql_clinic, portal_in_process
 from benchmarks.stitching import DAY_S, data_folder, stitched_day
 from clinic.context import Clinic
-from portal.server import PortalServer
 from tests.clinics import analyzed_day, enrol
 from warehouse.tables.analyses import Review
 from warehouse.tables.patients import Assignment
@@ -110,12 +109,8 @@ def main() -> None:
     random.seed(0)
     with mysql_clinic() as clinic:
         whole = fill(clinic)
-        server = PortalServer(clinic)
-        server.start()
-        try:
+        with portal_in_process(clinic):
             measure(clinic, whole)
-        finally:
-            server.stop()
 
 
 if __name__ == "__main__":
