@@ -6,6 +6,7 @@ has since doubled are not what was rejected, and are shown again.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,9 @@ def list_events(summary: Summary, limits: Limits, severity: str | None = None) -
     """Each episode of each finding, and each finding that has no episodes. Most pressing first."""
     findings = [finding for finding in summary.findings if severity in (None, finding.severity)]
     kinds = {kind for kind in EpisodeKind if any(finding.code.startswith(kind) for finding in findings)}
-    of_episodes = episode_events([one for one in summary.episodes if one.kind in kinds], summary, limits)
+    codes, alike = {finding.code for finding in findings}, (one for one in summary.episodes if one.kind in kinds)
+    listed = [one for one in alike if finding_code(one, summary.duration_s, limits) in codes]
+    of_episodes = episode_events(listed, summary, limits) if listed else []
     events = []
     for finding in findings:
         own = [event for event in of_episodes if event.code == finding.code]
@@ -144,9 +147,16 @@ def split_rejected(
     """Those that stand, and those that were rejected."""
     if not rejections:
         return list(episodes), []
-    events = _episode_events(episodes, _gaps(unreadable), duration_s, limits)
-    pairs = list(zip(episodes, _rejected(events, rejections, duration_s), strict=True))
-    return [episode for episode, out in pairs if not out], [episode for episode, out in pairs if out]
+    places: Sequence[int] = range(len(episodes))
+    if all(one.seen for one in rejections):  # then only what lies near a named episode can have been rejected
+        named = spans.merge([(e.start_s, e.end_s) for one in rejections if one.seen for e in one.seen.events])
+        near_s = spans.covered_s(named, [one.start_s - 1 for one in episodes], [one.end_s + 1 for one in episodes])
+        places = np.flatnonzero(near_s).tolist()
+    if not places:
+        return list(episodes), []
+    events = _episode_events([episodes[place] for place in places], _gaps(unreadable), duration_s, limits)
+    out = set(compress(places, _rejected(events, rejections, duration_s)))
+    return [one for place, one in enumerate(episodes) if place not in out], [episodes[place] for place in sorted(out)]
 
 
 def is_dismissed(finding: Finding, rejections: Sequence[Correction], summary: Summary, limits: Limits) -> bool:

@@ -43,7 +43,7 @@ class Beats:
     def nearest_to(self, moments_s: ArrayLike, reach_s: float) -> NDArray[np.bool_]:
         """Marks the nearest beat to each moment, if it is within reach."""
         moments, marked = np.asarray(moments_s, np.float64), np.zeros(len(self), np.bool_)
-        if len(self):
+        if len(self) and moments.size:
             after = np.searchsorted(self.time_s, moments).clip(max=len(self) - 1)
             before = (after - 1).clip(min=0)
             nearest = np.where(moments - self.time_s[before] < self.time_s[after] - moments, before, after)

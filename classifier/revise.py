@@ -53,7 +53,7 @@ def with_crossings(analysis: Analysis, crossings: tuple[Crossing, ...], limits: 
 
 def _as_observed(analysis: Analysis) -> Observed:
     summary, evidence, beats = analysis.summary, Evidence.from_arrays(analysis.evidence), analysis.beats
-    label = np.where(beats.nearest_to(evidence.early_s, 0), S, beats.label).astype(np.uint8)
+    label = np.where(beats.nearest_to(evidence.early_s, 0), np.uint8(S), beats.label)
     return Observed(
         analysis.model_version,
         summary.duration_s,
@@ -145,14 +145,14 @@ def _named_beats(correction: Correction, beats: Beats) -> Mask:
 
 
 def _relabel(observed: Observed, chosen: Mask, label: str) -> Observed:
-    beats = observed.beats
+    beats, places = observed.beats, np.flatnonzero(chosen)
     labels, confidence = beats.label.copy(), beats.confidence.copy()
-    labels[chosen], confidence[chosen] = BEAT_CLASSES.index(label), 1.0
+    labels[places], confidence[places] = BEAT_CLASSES.index(label), 1.0
     return replace(
         observed,
         beats=replace(beats, label=labels, confidence=confidence),
-        confirmed_s=np.concatenate([observed.confirmed_s, beats.time_s[chosen]]),
-        held_s=np.concatenate([observed.held_s, beats.time_s[chosen]]),
+        confirmed_s=np.concatenate([observed.confirmed_s, beats.time_s[places]]),
+        held_s=np.concatenate([observed.held_s, beats.time_s[places]]),
     )
 
 
@@ -170,16 +170,18 @@ def _mark_noise(observed: Observed, noise: Spans) -> Observed:
 
 def _mark_artefacts(observed: Observed, chosen: Mask, limits: Limits) -> Observed:
     """Each takes half the way to its neighbours with it. That makes no pause, and one that was beside it stays."""
-    time_s, places = np.r_[-np.inf, observed.beats.time_s, np.inf], np.flatnonzero(chosen) + 1
+    time_s, places = observed.beats.time_s, np.flatnonzero(chosen)
     at_s = time_s[places]
-    before, after = np.column_stack([time_s[places - 1], at_s]), np.column_stack([at_s, time_s[places + 1]])
+    before = np.column_stack([np.where(places > 0, time_s[places - 1], -np.inf), at_s])
+    after = np.column_stack([at_s, np.where(places + 1 < len(time_s), time_s.take(places + 1, mode="clip"), np.inf)])
     reach_s = [np.where(rr_s < limits.pause_s, rr_s / 2, ARTEFACT_S) for rr_s in map(spans.lengths, (before, after))]
     noise, beside = np.column_stack([at_s - reach_s[0], at_s + reach_s[1]]), np.concatenate([before, after])
     pauses = beside[np.isfinite(spans.lengths(beside)) & (spans.lengths(beside) >= limits.pause_s)]
-    pauses = pauses[spans.covered_s(spans.of_episodes(observed.unreadable), *pauses.T) == 0]
+    if len(pauses):
+        pauses = pauses[spans.covered_s(spans.of_episodes(observed.unreadable), *pauses.T) == 0]
     evidence = replace(observed.evidence, asystole=spans.merge(observed.evidence.asystole, pauses))
-    noise = spans.merge(noise.clip(0, observed.duration_s), bridge_s=1e-6)
-    return _mark_noise(replace(observed, evidence=evidence), noise)
+    joined = spans.merge(noise.clip(0, observed.duration_s), bridge_s=1e-6)
+    return _mark_noise(replace(observed, evidence=evidence), joined)
 
 
 def _reject(correction: Correction, observed: Observed) -> Observed:

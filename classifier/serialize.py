@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 MAGIC = b"NBAN"
 VERSION = 3
 LENGTH_BYTES = 4
+ZSTD_LEVEL = 1  # every edit writes a day anew: level 3 saves 4% of the bytes, in nearly twice the time
 MOST_BODY_BYTES = 2**30  # it is set aside before the checksum can be known. A day takes 2 MB
 _DAMAGE = (zstandard.ZstdError, ValueError, KeyError, TypeError, IndexError)
 Read = TypeVar("Read")
@@ -52,11 +53,12 @@ def analysis_to_bytes(analysis: Analysis) -> bytes:
     layout = [(group, name, array.dtype.str, array.shape) for group, name, array in arrays]
     header = _dump({"model_version": analysis.model_version, "summary": analysis.summary, "arrays": layout}).encode()
     body = b"".join([len(header).to_bytes(LENGTH_BYTES, "little"), header, *(_split(array) for *_, array in arrays)])
-    return MAGIC + bytes([VERSION]) + zstandard.ZstdCompressor(write_checksum=True).compress(body)
+    return MAGIC + bytes([VERSION]) + zstandard.ZstdCompressor(ZSTD_LEVEL, write_checksum=True).compress(body)
 
 
-def analysis_from_bytes(data: bytes) -> Analysis:
-    return _read(data, lambda frame: _read_body(zstandard.ZstdDecompressor().decompress(frame)))
+def analysis_from_bytes(data: bytes, *, with_evidence: bool = True) -> Analysis:
+    """Without its evidence it can be shown, but not corrected."""
+    return _read(data, lambda frame: _read_body(zstandard.ZstdDecompressor().decompress(frame), with_evidence))
 
 
 def outline_from_bytes(data: bytes) -> Outline:
@@ -80,18 +82,20 @@ def _read(data: bytes, read: Callable[[bytes], Read]) -> Read:
 def _read_outline(frame: bytes) -> Outline:
     with zstandard.ZstdDecompressor().stream_reader(frame) as stream:
         length = min(int.from_bytes(stream.read(LENGTH_BYTES), "little"), MOST_BODY_BYTES)
-        summary = json.loads(stream.read(length))["summary"]
+        summary = _parse(stream.read(length))["summary"]
     episodes = [(one["kind"], one["start_s"], one["end_s"]) for one in summary["episodes"]]
-    return Outline(_summary_reader().validate_python(summary | {"episodes": ()}).findings, episodes)
+    unread = dict.fromkeys(("episodes", "key_strips", "hours", "minute_hr_bpm"), ())
+    return Outline(_summary_reader().validate_python(summary | unread).findings, episodes)
 
 
-def _read_body(body: bytes) -> Analysis:
+def _read_body(body: bytes, with_evidence: bool) -> Analysis:
     offset = LENGTH_BYTES + int.from_bytes(body[:LENGTH_BYTES], "little")
-    header = json.loads(body[LENGTH_BYTES:offset])
+    header = _parse(body[LENGTH_BYTES:offset])
     groups: dict[str, dict[str, Any]] = {"beats": {}, "evidence": {}}
     for group, name, dtype, shape in header["arrays"]:
-        groups[group][name] = array = _join(body, offset, np.dtype(dtype), shape)
-        offset += array.nbytes
+        if with_evidence or group == "beats":
+            groups[group][name] = _join(body, offset, np.dtype(dtype), shape)
+        offset += math.prod(shape) * np.dtype(dtype).itemsize
     summary = _summary_reader().validate_python(header["summary"])
     return Analysis(header["model_version"], Beats(**groups["beats"]), summary, groups["evidence"])
 
@@ -104,6 +108,15 @@ def _join(body: bytes, offset: int, dtype: np.dtype[Any], shape: list[int]) -> N
     count = math.prod(shape)
     planes = np.frombuffer(body, np.uint8, count * dtype.itemsize, offset).reshape(dtype.itemsize, count)
     return np.stack(list(planes), axis=1).view(dtype).reshape(shape)
+
+
+def _parse(text: bytes) -> Any:
+    from pydantic_core import from_json
+
+    try:
+        return from_json(text)
+    except ValueError:  # it is the faster, but refuses the half of a surrogate pair that a diary's text may hold
+        return json.loads(text)
 
 
 def _dump(fields: dict[str, Any]) -> str:

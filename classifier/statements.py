@@ -94,8 +94,8 @@ def relabelled(
     label[inside(stated, EpisodeKind.SVT) & (aberrant | (label == N) | (label == Q)) & ~in_vt] = S
     label[inside(stated, EpisodeKind.VT) & (was != F)] = V
     changed = (label != was) & ~beats.nearest_to(held_s, 0)
-    confidence = np.where(changed, 1.0, beats.confidence).astype(np.float32)
-    return replace(beats, label=np.where(changed, label, was).astype(np.uint8), confidence=confidence)
+    confidence = np.where(changed, np.float32(1), beats.confidence)
+    return replace(beats, label=np.where(changed, label, was), confidence=confidence)
 
 
 def with_stated(
@@ -112,7 +112,10 @@ def with_stated(
         left = list(_yielded([one for one in found if one.kind == kind], rivals(kind, stated), timeline))
         own = [one for one in stated if one.kind == kind]
         episodes += _joined(left, own, timeline, counted) if own else left
-    return sorted((_graded(one, extreme, limits) for one in episodes), key=lambda one: (one.start_s, one.kind))
+    return sorted(
+        (_graded(one, extreme, limits) if one.stated else one for one in episodes),
+        key=lambda one: (one.start_s, one.kind),
+    )
 
 
 def rivals(kind: str, stated: Sequence[Episode]) -> Spans:
@@ -190,7 +193,7 @@ def _as_one(parts: list[Episode], measured: Episode, is_counted: bool) -> Episod
 
 def _graded(episode: Episode, extreme: list[Episode], limits: Limits) -> Episode:
     """A stated slow or fast spell is extreme by its own rate, or by an extreme one that was found in it."""
-    if not episode.stated or episode.kind not in (EpisodeKind.BRADYCARDIA, EpisodeKind.TACHYCARDIA):
+    if episode.kind not in (EpisodeKind.BRADYCARDIA, EpisodeKind.TACHYCARDIA):
         return episode
     found = spans.of_episodes(extreme, episode.kind)
     within_s = float(spans.covered_s(found, episode.start_s, episode.end_s))

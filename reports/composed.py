@@ -44,7 +44,10 @@ class Composed:
 
 
 def load_composed(session: Session, *, recording_id: int | None = None, study_id: int | None = None) -> Composed:
-    row = find_composition(session, recording_id=recording_id, study_id=study_id)
+    return composed_of(find_composition(session, recording_id=recording_id, study_id=study_id))
+
+
+def composed_of(row: Composition | None) -> Composed:
     if row is None:
         return Composed()
     choices = {key: Choice(**one | {"pick": one["pick"] and Pick(**one["pick"])}) for key, one in row.strips.items()}

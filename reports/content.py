@@ -3,20 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import cache, cached_property, partial
 
 from classifier.result import Analysis, Episode, Summary
 from classifier.vocabulary import LASTING, EpisodeKind, Triage
 from recording.errors import NightbeatError
 from recording.model import Recording
-from reports.composed import Composed, load_composed
+from reports.composed import Composed, composed_of
 from reports.diagnoses import grave
 from reports.identity import Identity, Who, who
 from reports.set_aside import SetAside, load_set_aside
 from reports.strips import clock
-from warehouse import analyses, periods, signed_reports
-from warehouse.compositions import Answer, answers_of
+from warehouse import analyses, periods
+from warehouse.compositions import Answer
 from warehouse.database import Database, Session
 from warehouse.recordings import get_recording
+from warehouse.review_rows import review_rows
 from warehouse.same_ecg import BREAK_S
 from warehouse.sequels import open_with_sequels
 from warehouse.standing import SHORT_DAY_HOURS, Standing, is_short_day, standing_of, standing_of_day
@@ -24,6 +26,7 @@ from warehouse.tables.analyses import Review
 from warehouse.tables.patients import Patient
 from warehouse.tables.recordings import StoredRecording
 from warehouse.tables.signatures import SignedReport
+from warehouse.users import full_name
 
 MOST_DAYS = 92
 MEETING_S = 15.0  # each recording loses a few seconds of a lasting rhythm at its edge
@@ -67,6 +70,20 @@ class Part:
         listed = {finding.code for finding in self.summary.findings} if self.summary else set()
         is_ahead = self.pending and bool(set(self.stored.finding_codes.split(",")) - {"", *listed})
         return (self.stored.reason or "") if is_ahead and self.stored.triage == Triage.URGENT else ""
+
+    @cached_property
+    def _by_kind(self) -> dict[str, list[Episode]]:
+        kinds: dict[str, list[Episode]] = {}
+        for episode in self.summary.episodes if self.summary else ():
+            kinds.setdefault(episode.kind, []).append(episode)
+        return kinds
+
+    def episodes(self, *kinds: str) -> list[Episode]:
+        """In the summary's order."""
+        listed = [kind for kind in kinds if kind in self._by_kind]
+        if len(listed) > 1 and self.summary:
+            return [episode for episode in self.summary.episodes if episode.kind in listed]
+        return self._by_kind[listed[0]] if listed else []
 
     @property
     def pending(self) -> bool:
@@ -160,15 +177,17 @@ class Report:
         """One that several recordings each list a share of is given once, with the first of them."""
         found: list[tuple[Part, Episode]] = []
         latest: dict[str, tuple[int, Part]] = {}  # by kind: its place, and the recording that lists its last share
-        for part, summary in self.analyzed:
-            for episode in (one for one in summary.episodes if one.kind in kinds):
-                place, before = latest.get(episode.kind, (len(found), part))
-                if before is not part and (whole := _joined(*found[place], before, part, episode)):
-                    found[place] = found[place][0], whole
-                else:
-                    place = len(found)
-                    found.append((part, episode))
-                latest[episode.kind] = place, part
+        for part in self.parts:
+            own: dict[str, int] = {}
+            for episode in part.episodes(*kinds):
+                if episode.kind not in own and episode.kind in latest:
+                    place, before = latest[episode.kind]
+                    if whole := _joined(*found[place], before, part, episode):
+                        found[place], own[episode.kind] = (found[place][0], whole), place
+                        continue
+                own[episode.kind] = len(found)
+                found.append((part, episode))
+            latest |= {kind: (place, part) for kind, place in own.items()}
         return found
 
     def when(self, part: Part, at_s: float) -> str:
@@ -252,16 +271,16 @@ def _report(
     identity: Identity,
     short_day_hours: float,
 ) -> Report:
-    parts = []
+    parts, said, name_of = [], review_rows(session, found), cache(partial(full_name, session))
     for stored in found:
-        analysis = analyses.load_analysis(session, stored)
-        analysis = analysis and replace(analysis, evidence={})  # months of it would only fill the memory
-        review = analyses.load_review(session, stored)
-        signature = signed_reports.latest(session, stored.id) or _bare_signature(review)
-        set_aside = load_set_aside(session, stored, analysis.summary if analysis else None)
-        signal, composed = open_with_sequels(db, stored), load_composed(session, recording_id=stored.id)
-        answers = tuple(answer for answer in answers_of(session, stored) if not answer.is_earlier_patients)
-        parts.append(Part(stored, signal, analysis, review, signature, set_aside, short_day_hours, composed, answers))
+        rows, analysis = said[stored.id], analyses.load_analysis(session, stored, with_evidence=False)
+        signature = rows.signatures[-1] if rows.signatures else _bare_signature(rows.review)
+        set_aside = load_set_aside(session, stored, analysis.summary if analysis else None, rows, name_of)
+        signal, composed = open_with_sequels(db, stored), composed_of(rows.composition)
+        answers = tuple(answer for answer in rows.answers if not answer.is_earlier_patients)
+        parts.append(
+            Part(stored, signal, analysis, rows.review, signature, set_aside, short_day_hours, composed, answers)
+        )
     return Report(db, who(patient, identity, last), first, last, tuple(parts), identity)
 
 

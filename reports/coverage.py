@@ -20,7 +20,7 @@ def readable(part: Part) -> spans.Spans:
     """In seconds since the epoch."""
     if part.summary is None:
         return spans.empty()
-    unreadable = spans.of_episodes(part.summary.episodes, EpisodeKind.UNREADABLE)
+    unreadable = spans.of_episodes(part.episodes(EpisodeKind.UNREADABLE))
     return spans.subtract(spans.merge([(0, part.summary.duration_s)]), unreadable) + part.stored.start_epoch_s
 
 

@@ -1,6 +1,7 @@
 """What people took out of the machine's result or put into it, so that a report never passes that off as found."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from classifier.rejections import MEASURES_OF_FINDING, dismissed_codes, longest_episode
@@ -10,9 +11,9 @@ from classifier.vocabulary import EpisodeKind
 from reports.edits import STATEMENTS, edit_text, has_lapsed
 from warehouse import analyses
 from warehouse.database import Session
-from warehouse.justifications import VERDICT, events_of, justifications_of
+from warehouse.justifications import VERDICT, events_of
+from warehouse.review_rows import ReviewRows
 from warehouse.tables.recordings import StoredRecording
-from warehouse.users import find_user
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,16 @@ class SetAside:
         return {name for code in self.dismissed for name in MEASURES_OF_FINDING.get(code, ())}
 
 
-def load_set_aside(session: Session, stored: StoredRecording, kept: Summary | None) -> SetAside:
+def load_set_aside(
+    session: Session, stored: StoredRecording, kept: Summary | None, rows: ReviewRows, name_of: Callable[[str], str]
+) -> SetAside:
     reasons, strips = [], []
-    for row in justifications_of(session, stored):
+    for row in rows.justifications:
         reason = f"“{row.reason}”" if row.reason else "no reason was recorded"
-        reasons.append(f"{row.what}. {_name(session, row.by)}: {reason}.")
+        reasons.append(f"{row.what}. {name_of(row.by)}: {reason}.")
         if row.action != VERDICT and (event := longest_episode(events_of(stored, [row]))):
             strips.append(KeyStrip(event.shown_at_s, "Set aside on review", reasons[-1]))
-    corrections = analyses.load_corrections(session, stored)
+    corrections = [analyses.as_correction(row, stored.offset_s) for row in rows.corrections]
     machine = analyses.load_machine_outline(session, stored) if corrections else None
     if machine is None or kept is None:
         return SetAside(tuple(reasons), tuple(strips))
@@ -55,16 +58,11 @@ def load_set_aside(session: Session, stored: StoredRecording, kept: Summary | No
         _gone(machine.episodes, kept),
         frozenset(dismissed_codes(corrections, kept)),
         tuple(
-            f"{_name(session, row.by)}: {edit_text(stored, row)}."
-            for row in analyses.corrections_in_force(session, stored)
+            f"{name_of(row.by)}: {edit_text(stored, row)}."
+            for row in rows.corrections
             if row.action in STATEMENTS and not has_lapsed(stored, row, kept)
         ),
     )
-
-
-def _name(session: Session, username: str) -> str:
-    user = find_user(session, username)
-    return (user.name if user else "") or username
 
 
 def _gone(found: list[tuple[str, float, float]], kept: Summary) -> Counter[str]:

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 from itertools import accumulate, pairwise
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 
 from classifier.limits import History, Limits, PastDay, PreviousEcg
-from classifier.result import TRIAGE_ORDER, Analysis, Carried, Correction, Finding, Seen, Summary
+from classifier.result import TRIAGE_ORDER, Analysis, Beats, Carried, Correction, Finding, Seen, Summary
 from classifier.serialize import Outline, analysis_from_bytes, analysis_to_bytes, outline_from_bytes
 from classifier.study_limits import StudyLimits
 from classifier.vocabulary import CHANGES_IN_TWELVE_LEADS, FindingCode, Severity, Triage
@@ -25,6 +26,11 @@ from warehouse.tables.recordings import StoredRecording
 
 PAST_DAYS = 14
 SPARKLINE_POINTS = 48
+KEPT_DECODED = 6  # two for each day that is being edited, of about 3 MB each
+
+_CURRENT = (StoredAnalysis.recording_id == bindparam("id"), StoredAnalysis.first_sample == bindparam("first"))
+_MACHINE = select(StoredAnalysis.machine).where(*_CURRENT)
+_CORRECTED = select(func.coalesce(StoredAnalysis.corrected, StoredAnalysis.machine)).where(*_CURRENT)
 
 
 def limits_for(stored: StoredRecording, clinic_limits: Limits) -> Limits:
@@ -89,10 +95,24 @@ def changes_due(session: Session, stored: StoredRecording, summary: Summary) -> 
     return list_changes(summary.measurements, summary.findings, previous)
 
 
-def load_analysis(session: Session, stored: StoredRecording, *, corrected: bool = True) -> Analysis | None:
+def load_analysis(
+    session: Session, stored: StoredRecording, *, corrected: bool = True, with_evidence: bool = True
+) -> Analysis | None:
     """Its times match `open_signal`. None until analysed, and again once earlier ECG moves the start."""
     data = _stored_bytes(session, stored, corrected)
-    return None if data is None else analysis_from_bytes(data)
+    if data is None:
+        return None
+    if not with_evidence:
+        return analysis_from_bytes(data, with_evidence=False)
+    kept = _decoded(data)
+    beats = Beats(**{name: array.copy() for name, array in vars(kept.beats).items()})
+    return replace(kept, beats=beats, evidence={name: array.copy() for name, array in kept.evidence.items()})
+
+
+@lru_cache(maxsize=KEPT_DECODED)
+def _decoded(data: bytes) -> Analysis:
+    """Each edit and each request of its page reads the same day. Kept by its bytes, it is never stale."""
+    return analysis_from_bytes(data)
 
 
 def load_machine_outline(session: Session, stored: StoredRecording) -> Outline | None:
@@ -101,12 +121,7 @@ def load_machine_outline(session: Session, stored: StoredRecording) -> Outline |
 
 
 def _stored_bytes(session: Session, stored: StoredRecording, corrected: bool) -> bytes | None:
-    column = func.coalesce(StoredAnalysis.corrected, StoredAnalysis.machine) if corrected else StoredAnalysis.machine
-    return session.scalar(
-        select(column).where(
-            StoredAnalysis.recording_id == stored.id, StoredAnalysis.first_sample == stored.first_sample
-        )
-    )
+    return session.scalar(_CORRECTED if corrected else _MACHINE, {"id": stored.id, "first": stored.first_sample})
 
 
 def load_review(session: Session, stored: StoredRecording) -> Review | None:
@@ -124,7 +139,7 @@ def save_analysis(
 
     A reviewed recording goes back to the worklist if the result holds something pressing that the reviewer never saw.
     """
-    _note_what_was_seen(session, stored, clinic_limits)
+    rows = _note_what_was_seen(session, stored, clinic_limits)
     reviewed = None if stored.needs_review else load_analysis(session, stored)
     session.merge(
         StoredAnalysis(
@@ -138,7 +153,7 @@ def save_analysis(
             machine=analysis_to_bytes(analysis),
         )
     )
-    summary = _apply_corrections(session, stored, analysis, clinic_limits).summary
+    summary = _apply_corrections(session, stored, analysis, rows, clinic_limits).summary
     if not stored.needs_review and (reviewed is None or _is_worse(summary, reviewed.summary, stored, clinic_limits)):
         return_to_worklist(session, stored)
     elif reviewed and stored.verdict == Standing.NORMAL and _lists_more(summary, reviewed.summary):
@@ -180,10 +195,10 @@ def corrections_in_force(session: Session, stored: StoredRecording) -> list[Stor
 
 def load_corrections(session: Session, stored: StoredRecording) -> list[Correction]:
     """Those in force, oldest first, in the times of `open_signal`."""
-    return [_as_correction(row, stored.offset_s) for row in corrections_in_force(session, stored)]
+    return [as_correction(row, stored.offset_s) for row in corrections_in_force(session, stored)]
 
 
-def _as_correction(row: StoredCorrection, offset_s: float) -> Correction:
+def as_correction(row: StoredCorrection, offset_s: float) -> Correction:
     seen = None
     if row.seen is not None:
         ecg = tuple((start_s - offset_s, end_s - offset_s) for start_s, end_s in row.seen["ecg"])
@@ -202,11 +217,14 @@ def _seen_to_json(seen: Seen, offset_s: float) -> dict[str, object]:
     return {"ecg": ecg, "events": events_to_json(offset_s, seen.events), "overruled": seen.overruled, **rare}
 
 
-def _note_what_was_seen(session: Session, stored: StoredRecording, clinic_limits: Limits) -> None:
-    """For corrections that do not say. They were made on the stored analysis, so this comes before it is replaced."""
+def _note_what_was_seen(session: Session, stored: StoredRecording, clinic_limits: Limits) -> list[StoredCorrection]:
+    """Returns the corrections in force, each with what was seen.
+
+    One that does not say was made on the stored analysis, so this comes before that is replaced.
+    """
     rows = corrections_in_force(session, stored)
     if all(row.seen is not None for row in rows) or (made_on := session.get(StoredAnalysis, stored.id)) is None:
-        return
+        return rows
     from classifier.rejections import what_is_seen
     from classifier.revise import revise
 
@@ -214,10 +232,11 @@ def _note_what_was_seen(session: Session, stored: StoredRecording, clinic_limits
     limits, history = listing_limits(session, stored, clinic_limits), history_for(session, stored)
     for place, row in enumerate(rows):
         if row.seen is None:
-            earlier = [_as_correction(one, offset_s) for one in rows[:place]]
+            earlier = [as_correction(one, offset_s) for one in rows[:place]]
             is_shaped_by_earlier = earlier and row.action.startswith("reject_")
             shown = revise(machine, earlier, limits, history) if is_shaped_by_earlier else machine
-            row.seen = _seen_to_json(what_is_seen(_as_correction(row, offset_s), shown.summary, limits), offset_s)
+            row.seen = _seen_to_json(what_is_seen(as_correction(row, offset_s), shown.summary, limits), offset_s)
+    return rows
 
 
 def add_correction(
@@ -244,12 +263,15 @@ def refresh_corrections(session: Session, stored: StoredRecording, clinic_limits
     machine = load_analysis(session, stored, corrected=False)
     if machine is None or stored.analysis_due:
         raise NightbeatError("this recording is waiting for its analysis; try again in a moment")
-    _note_what_was_seen(session, stored, clinic_limits)
-    return _apply_corrections(session, stored, machine, clinic_limits)
+    return _apply_corrections(
+        session, stored, machine, _note_what_was_seen(session, stored, clinic_limits), clinic_limits
+    )
 
 
-def _apply_corrections(session: Session, stored: StoredRecording, machine: Analysis, clinic_limits: Limits) -> Analysis:
-    analysis, corrections = machine, load_corrections(session, stored)
+def _apply_corrections(
+    session: Session, stored: StoredRecording, machine: Analysis, rows: list[StoredCorrection], clinic_limits: Limits
+) -> Analysis:
+    analysis, corrections = machine, [as_correction(row, stored.offset_s) for row in rows]
     carried = _carried_into(session, stored)
     outdated = (check(session, stored, machine.summary) for check in (_has_outdated_af, _has_outdated_changes))
     if corrections or carried or any(outdated):

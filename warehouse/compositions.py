@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import and_, select
+from sqlalchemy import and_, func, select
 
 from warehouse.database import Session
 from warehouse.erasure import IDS_A_STATEMENT
 from warehouse.tables.compositions import Composition
 from warehouse.tables.messages import Ticket, TicketEvent
-from warehouse.tables.recordings import Filing, StoredRecording
+from warehouse.tables.recordings import StoredRecording
 from warehouse.tables.studies import Study
+from warehouse.tickets import asked_under_another
 from warehouse.timeline import NEAR
 
 
@@ -64,14 +65,26 @@ def diagnoses_of(session: Session, recordings: Sequence[StoredRecording]) -> dic
 
 def answers_of(session: Session, stored: StoredRecording) -> list[Answer]:
     """Oldest first, with those about a copy that was merged into it."""
-    row = StoredRecording
-    copy = row.patient_id.is_(None) & row.date.between(stored.date - NEAR, stored.date + NEAR)  # which has an index
-    copies = session.scalars(select(row.id).where(copy, row.merged_into_id == stored.id)).all()
-    from_another = (Filing.recording_id == Ticket.recording_id, Filing.from_patient_id != (stored.patient_id or 0))
-    was_moved = select(Filing.id).where(*from_another, Filing.at >= Ticket.opened_at).exists()
-    query = select(TicketEvent, row.origin, Ticket.origin_s, was_moved).select_from(TicketEvent).join(Ticket).join(row)
-    query = query.where(Ticket.recording_id.in_([stored.id, *copies]), TicketEvent.kind == "answered")
-    return [
-        Answer(one.id, one.ticket_id, one.actor, one.at, one.text, origin + timedelta(seconds=origin_s), bool(moved))
-        for one, origin, origin_s, moved in session.execute(query.order_by(TicketEvent.id))
-    ]
+    return answers_by_recording(session, [stored])[stored.id]
+
+
+def answers_by_recording(session: Session, recordings: Sequence[StoredRecording]) -> dict[int, list[Answer]]:
+    """`answers_of` for each of one or more."""
+    row, dates, held = StoredRecording, [one.date for one in recordings], {one.id: one for one in recordings}
+    copy = row.patient_id.is_(None) & row.date.between(min(dates) - NEAR, max(dates) + NEAR)  # which has an index
+    copies = session.execute(
+        select(row.id, func.coalesce(row.merged_into_id, 0), row.wearer_id).where(copy, row.merged_into_id.in_(held))
+    )
+    holders = {one.id: [(one.id, False)] for one in recordings}  # with whether it has changed patient since the merge
+    for copy_id, holder_id, wearer_id in copies:
+        holders.setdefault(copy_id, []).append((holder_id, wearer_id != held[holder_id].patient_id))
+    query = select(TicketEvent, row.id, row.origin, Ticket.origin_s, asked_under_another())
+    query = query.select_from(TicketEvent).join(Ticket).join(row).where(TicketEvent.kind == "answered")
+    found: dict[int, list[Answer]] = {recording_id: [] for recording_id in held}
+    for one, asked_of, origin, origin_s, moved in session.execute(
+        query.where(Ticket.recording_id.in_(holders)).order_by(TicketEvent.id)
+    ):
+        said = (one.id, one.ticket_id, one.actor, one.at, one.text, origin + timedelta(seconds=origin_s))
+        for holder_id, moved_on in holders[asked_of]:
+            found[holder_id].append(Answer(*said, bool(moved) or moved_on))
+    return found

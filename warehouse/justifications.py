@@ -1,7 +1,6 @@
 """The reasons that people gave for setting something urgent aside."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any
 
@@ -67,12 +66,10 @@ def events_of(stored: StoredRecording, rows: Iterable[Justification]) -> list[Ev
 
 
 def events_to_json(offset_s: float, events: Iterable[Event]) -> list[dict[str, Any]]:
-    return [asdict(_shifted(event, offset_s)) for event in events]
+    return [vars(one) | {"start_s": one.start_s + offset_s, "end_s": one.end_s + offset_s} for one in events]
 
 
 def events_from_json(offset_s: float, rows: Iterable[dict[str, Any]]) -> tuple[Event, ...]:
-    return tuple(_shifted(Event(**row), -offset_s) for row in rows)
-
-
-def _shifted(event: Event, by_s: float) -> Event:
-    return replace(event, start_s=event.start_s + by_s, end_s=event.end_s + by_s)
+    return tuple(
+        Event(**row | {"start_s": row["start_s"] - offset_s, "end_s": row["end_s"] - offset_s}) for row in rows
+    )

@@ -1,8 +1,9 @@
 """From when a patient's atrial fibrillation is known. A false episode must never mute a true one."""
 
 from datetime import date
+from functools import cache
 
-from sqlalchemy import and_, or_, select
+from sqlalchemy import Select, and_, bindparam, or_, select
 
 from classifier.vocabulary import FindingCode, Triage
 from warehouse.database import Session
@@ -27,6 +28,12 @@ def known_after(session: Session, patient_id: int | None) -> Place:
     patient = session.get(Patient, patient_id) if patient_id is not None else None
     if patient is None or patient.known_af:
         return NEVER if patient is None else ALWAYS
+    first = session.execute(_first_confirmed(), {"patient_id": patient_id}).first()
+    return (first.date, first.id) if first else NEVER
+
+
+@cache
+def _first_confirmed() -> Select[date, int]:
     row = StoredRecording
     pressed = select(Verdict).where(Verdict.action.in_(CONFIRMATIONS)).filter_by(value=FindingCode.AF, undone_at=None)
     upheld = or_(row.verdict.is_(None), row.verdict.in_((Triage.URGENT, Triage.REVIEW)))
@@ -34,9 +41,8 @@ def known_after(session: Session, patient_id: int | None) -> Place:
         and_(pressed.where(Verdict.recording_id == row.id).exists(), upheld),
         and_(row.verdict == Triage.URGENT, ~row.needs_review, row.finding_codes.startswith(f",{FindingCode.AF},")),
     )
-    query = select(row.date, row.id).where(row.patient_id == patient_id, _LISTS_AF, confirmed)
-    first = session.execute(query.order_by(row.date, row.id).limit(1)).first()
-    return (first.date, first.id) if first else NEVER
+    query = select(row.date, row.id).where(row.patient_id == bindparam("patient_id"), _LISTS_AF, confirmed)
+    return query.order_by(row.date, row.id).limit(1)
 
 
 def af_recordings(session: Session, patient_id: int | None, after: Place, until: Place) -> list[int]:

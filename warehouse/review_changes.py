@@ -1,18 +1,23 @@
 """Everything that people changed in a recording, corrections and verdicts alike, in the order they did it."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
+from functools import cache
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Select, func, select
 
 from classifier.result import Event
 from warehouse import signed_reports
-from warehouse.compositions import answers_of, find_composition
+from warehouse.compositions import answers_by_recording
 from warehouse.database import Session
 from warehouse.hashing import digest
 from warehouse.justifications import events_from_json
 from warehouse.tables.analyses import Review, StoredAnalysis, StoredCorrection
+from warehouse.tables.compositions import Composition
 from warehouse.tables.recordings import StoredRecording
 from warehouse.tables.review import CONFIRMATIONS, Verdict
+from warehouse.tables.signatures import SignedReport
 
 Change = StoredCorrection | Verdict
 
@@ -54,12 +59,37 @@ def version_of(session: Session, stored: StoredRecording) -> str:
 
     That is after new ECG, an analysis, a correction, a verdict, a move, a change to the report or an answer.
     """
-    edits = count_edits(changes_of(session, stored))
-    review = session.get(Review, stored.id)
-    composition = find_composition(session, recording_id=stored.id)
-    said = (review and review.interpretation, composition and composition.revision, len(answers_of(session, stored)))
-    judged = digest(repr((stored.patient_id, str(stored.verdict), *said)))[:16]
-    return f"{stored.revision}-{stored.analysis_due:d}-{basis_of(session, stored)}-{edits}-{judged}"
+    return versions_of(session, [stored])[stored.id]
+
+
+def versions_of(session: Session, recordings: Sequence[StoredRecording]) -> dict[int, str]:
+    """`version_of` by recording, in three queries however many they are."""
+    if not recordings:
+        return {}
+    answers = answers_by_recording(session, recordings)
+    elsewhere = {row.id: tuple(row) for row in session.execute(_state_query().where(StoredRecording.id.in_(answers)))}
+    versions = {}
+    for one in recordings:
+        own = (one.revision, bool(one.analysis_due), one.patient_id, str(one.verdict), len(answers[one.id]))
+        versions[one.id] = digest(repr((own, elsewhere.get(one.id))))[:32]
+    return versions
+
+
+@cache
+def _state_query() -> "Select[*tuple[Any, ...]]":
+    """What other tables hold of a recording: its analysis, words, composition, last signature and count of edits."""
+    row = StoredRecording
+    edits = (
+        select(func.count(table.id) + func.count(table.undone_at))
+        .where(table.recording_id == row.id, table.action.not_in(CONFIRMATIONS))
+        .scalar_subquery()
+        for table in (StoredCorrection, Verdict)
+    )
+    signed = select(func.max(SignedReport.number)).where(SignedReport.recording_id == row.id).scalar_subquery()
+    query = select(row.id, StoredAnalysis.analyzed_at, Review.interpretation, Composition.revision, signed, *edits)
+    for table in (StoredAnalysis, Review, Composition):
+        query = query.outerjoin_from(row, table, table.recording_id == row.id)
+    return query
 
 
 def confirmed_findings(session: Session, stored: StoredRecording) -> dict[str, Verdict]:

@@ -3,19 +3,22 @@
 from dataclasses import dataclass, replace
 from datetime import date
 
-from sqlalchemy import Select, case, false, func, or_, select, true
+from sqlalchemy import Select, bindparam, case, false, func, or_, select, true
 
 from recording.errors import NotFoundError
 from warehouse.database import Session
 from warehouse.standing import Standing, is_monitoring, standing_rank
-from warehouse.tables.analyses import Review, StoredAnalysis, StoredCorrection
-from warehouse.tables.compositions import Composition
 from warehouse.tables.patients import Assignment, Patient, fold
 from warehouse.tables.recordings import StoredRecording, Upload
-from warehouse.tables.review import Verdict
 from warehouse.tables.studies import SignedStudyReport, Study
 
 OUT_OF_DATE = "the study changed after it was signed; sign it again"
+_OVERLAPPING = (
+    select(Study)
+    .filter_by(patient_id=bindparam("patient_id"), cancelled_at=None)
+    .where(Study.first_date <= bindparam("last"), Study.last_date >= bindparam("first"))
+    .order_by(Study.first_date)
+)
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,7 @@ def get_study(session: Session, study_id: int, *, lock: bool = False) -> Study:
 
 def overlapping(session: Session, patient_id: int, first: date, last: date) -> list[Study]:
     """The patient's studies that hold any of those dates. A cancelled one holds none."""
-    query = select(Study).filter_by(patient_id=patient_id, cancelled_at=None)
-    query = query.where(Study.first_date <= last, Study.last_date >= first)
-    return list(session.scalars(query.order_by(Study.first_date)))
+    return list(session.scalars(_OVERLAPPING, {"patient_id": patient_id, "first": first, "last": last}))
 
 
 def study_on(session: Session, patient_id: int | None, day: date) -> Study | None:
@@ -116,25 +117,6 @@ def signed_studies(session: Session, patient_id: int) -> list[tuple[Study, Signe
     """Each with its version in force, the latest first."""
     found = ((study, version_in_force(session, study)) for study in list_studies(session, patient_id))
     return [(study, version) for study, version in found if version]
-
-
-def state_of_days(session: Session, study: Study) -> list[tuple[object, ...]]:
-    """Differs after new ECG, an analysis, an edit or its undoing, a verdict, a signature, an answer or a move.
-
-    It is review_changes.version_of for a month of recordings in one query, where that would take two hundred.
-    """
-    row = StoredRecording
-    edits = [
-        select(func.count(table.id) + func.count(table.undone_at)).where(table.recording_id == row.id).scalar_subquery()
-        for table in (StoredCorrection, Verdict)
-    ]
-    own = (row.id, row.revision, row.samples, row.analysis_due, row.verdict, row.answer_unread)
-    said = (Review.reviewed_at, Review.signed_at, Review.interpretation, Composition.revision)
-    query = select(*own, StoredAnalysis.analyzed_at, *said, *edits).select_from(row)
-    for table in (StoredAnalysis, Review, Composition):
-        query = query.outerjoin(table, table.recording_id == row.id)
-    held = (row.patient_id == study.patient_id, row.date.between(study.first_date, study.last_date))
-    return [tuple(found) for found in session.execute(query.where(*held).order_by(row.id))]
 
 
 def unloaded_uploads(session: Session, study: Study) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import datetime
+from functools import cache
 
 from sqlalchemy import Exists, case, func, select, update
 from sqlalchemy.orm import aliased
@@ -23,6 +24,7 @@ def get_ticket(session: Session, ticket_id: int, *, lock: bool = False) -> Ticke
     return session.get(Ticket, ticket_id, populate_existing=lock)
 
 
+@cache
 def asked_under_another() -> Exists:
     """Of a ticket in a query: its ECG has since been taken out of the record of the patient whom it named."""
     row = aliased(StoredRecording)

@@ -16,6 +16,12 @@ def find_user(session: Session, username: str) -> User | None:
     return session.scalar(select(User).filter_by(username=username)) if username.isascii() else None
 
 
+def full_name(session: Session, username: str) -> str:
+    """Or else the username."""
+    user = find_user(session, username)
+    return (user.name if user else "") or username
+
+
 def user_named(session: Session, username: str) -> User:
     user = find_user(session, username)
     if user is None:

@@ -40,7 +40,7 @@ def describe(kind: str, found: Spans, timeline: Timeline, confidence: Floats | N
     return [
         Episode(kind, start_s, end_s, rounded(rate), count, round(sure, 2))
         for (start_s, end_s), rate, count, sure in zip(
-            found.tolist(), rates, (stop - first).tolist(), confidence.tolist(), strict=True
+            found.tolist(), rates.tolist(), (stop - first).tolist(), confidence.tolist(), strict=True
         )
     ]
 
@@ -126,6 +126,8 @@ def find_vt(timeline: Timeline, trusted: Mask, polymorphic: Spans) -> list[Episo
     changing = spans.covered_s(polymorphic, *found.T) > spans.lengths(found) / 2
     return [
         replace(run, beats=count, detail=POLYMORPHIC if is_changing else "")
+        if is_changing or count != run.beats
+        else run
         for run, count, is_changing in zip(describe(EpisodeKind.VT, found, timeline), counts, changing, strict=True)
         if count >= LONG_VT_BEATS or (count >= VT_BEATS and run.confidence >= SHORT_VT_CONFIDENCE)
     ]
@@ -162,8 +164,9 @@ def _pattern(kind: str, timeline: Timeline, trusted: Mask, period: int) -> list[
     """Every `period`th beat ventricular and the others normal, for at least three ventricular beats."""
     label = timeline.beats.label
     ectopic = np.flatnonzero(trusted & (label == V))
-    normals, breaks = np.r_[0, np.cumsum(label == N)], np.r_[0, np.cumsum(~timeline.whole)]
-    steps = (np.diff(ectopic) == period) & (np.diff(normals[ectopic]) == period - 1) & (np.diff(breaks[ectopic]) == 0)
+    steps = np.diff(ectopic) == period
+    cycles = ectopic[:-1][steps, None] + np.arange(period)
+    steps[steps] = (label[cycles[:, 1:]] == N).all(axis=1) & timeline.whole[cycles].all(axis=1)
     found = spans.runs(steps)
     found = found[found[:, 1] - found[:, 0] >= PATTERN_CYCLES - 1]
     return describe(kind, timeline.beats.time_s[ectopic[found]].reshape(-1, 2), timeline)

@@ -14,6 +14,8 @@ Floats = NDArray[np.floating[Any]]
 Spans = Floats
 Mask = NDArray[np.bool_]
 
+MANY_MOMENTS = 4000  # with more, it is faster to look up the spans among the moments than each moment among the spans
+
 
 def empty() -> Spans:
     return np.empty((0, 2))
@@ -28,11 +30,15 @@ def merge(*sets: ArrayLike, bridge_s: float = 0.0) -> Spans:
     reach = np.maximum.accumulate(spans[:, 1])
     apart = np.ones(len(spans) + 1, bool)
     apart[1:-1] = spans[1:, 0] > reach[:-1] + bridge_s
-    return np.column_stack([spans[apart[:-1], 0], reach[apart[1:]]])
+    spans[:, 1] = reach
+    return spans if apart.all() else np.column_stack([spans[apart[:-1], 0], reach[apart[1:]]])
 
 
 def of_episodes(episodes: Iterable[Episode], *kinds: str) -> Spans:
-    return merge([(episode.start_s, episode.end_s) for episode in episodes if not kinds or episode.kind in kinds])
+    chosen = [episode for episode in episodes if episode.kind in kinds] if kinds else list(episodes)
+    if not chosen:
+        return empty()
+    return merge(np.array([[episode.start_s for episode in chosen], [episode.end_s for episode in chosen]]).T)
 
 
 def readable(episodes: Sequence[Episode], *kinds: str) -> Spans:
@@ -51,16 +57,29 @@ def subtract(spans: Spans, holes: Spans) -> Spans:
 
 def contain(spans: Spans, time_s: ArrayLike) -> Mask:
     """Which moments lie in a span, its start included and its end not."""
-    return np.searchsorted(spans.ravel(), time_s, side="right") & 1 == 1
+    moments = np.asarray(time_s)
+    if moments.ndim == 1 and len(moments) > max(MANY_MOMENTS, spans.size) and (moments[1:] >= moments[:-1]).all():
+        lengths = np.diff(moments.searchsorted(spans.ravel()), prepend=0, append=len(moments))
+        if (lengths >= 0).all():
+            return np.repeat(np.arange(len(lengths)) & 1 == 1, lengths)
+    return np.searchsorted(spans.ravel(), moments, side="right") & 1 == 1
 
 
 def covered_s(spans: Spans, start_s: ArrayLike, end_s: ArrayLike) -> Floats:
     """How much of each stretch from `start_s` to `end_s` the spans cover."""
-    start, end = np.asarray(start_s, np.float64), np.asarray(end_s, np.float64)
     if not len(spans):
-        return np.zeros_like(start)
-    so_far = np.repeat(np.concatenate([[0.0], np.cumsum(lengths(spans))]), 2)[1:-1]
-    return np.interp(end, spans.ravel(), so_far) - np.interp(start, spans.ravel(), so_far)
+        return np.zeros(np.shape(start_s))
+    edges_s, so_far = spans.ravel(), _covered_at_edges(spans)
+    return np.interp(np.asarray(end_s), edges_s, so_far) - np.interp(np.asarray(start_s), edges_s, so_far)
+
+
+def covered_until_s(spans: Spans, time_s: Floats) -> Floats:
+    """How much the spans cover before each moment."""
+    return np.interp(time_s, spans.ravel(), _covered_at_edges(spans)) if len(spans) else np.zeros(len(time_s))
+
+
+def _covered_at_edges(spans: Spans) -> Floats:
+    return np.repeat(np.concatenate([[0.0], np.cumsum(lengths(spans))]), 2)[1:-1]
 
 
 def lengths(spans: Spans) -> Floats:

@@ -82,7 +82,7 @@ def summarize(observed: Observed, limits: Limits, history: History) -> Analysis:
     atrial = find_atrial(timeline, observed.evidence, limits)
     atrial, _ = _split_rejected(atrial, observed, limits)
     hidden = (beats.label == S) & ~confirmed & spans.contain(spans.of_episodes(atrial), beats.time_s)
-    beats = replace(beats, label=np.where(hidden, N, beats.label).astype(np.uint8))
+    beats = replace(beats, label=np.where(hidden, np.uint8(N), beats.label))
     evidence = replace(observed.evidence, early_s=beats.time_s[hidden])
 
     timeline = timeline.relabelled(beats)
@@ -128,7 +128,10 @@ def _standing_and_rejected(
     for run in runs:
         parts = {e for e in found if e.kind == run.kind and run.start_s - SLACK_S <= e.start_s < run.end_s}
         rejected = rejected | parts if run in rejected_runs else rejected - parts
-    return [e for e in found if e not in rejected], [e for e in found if e in rejected]
+    starts_s, standing, gone = {e.start_s for e in rejected}, list[Episode](), list[Episode]()
+    for episode in found:
+        (gone if episode.start_s in starts_s and episode in rejected else standing).append(episode)
+    return standing, gone
 
 
 def _across_cuts(summary: Summary, observed: Observed, limits: Limits) -> list[Episode]:
@@ -141,12 +144,21 @@ def _beatless_episodes(observed: Observed, limits: Limits) -> tuple[list[Episode
     """Unreadable spans, VF and open pauses. What a person rejects has no beats to fall back on, and is unreadable."""
     unreadable = spans.of_episodes(observed.unreadable)
     found = find_fibrillation(observed.evidence, unreadable)
-    timeline = Timeline(observed.beats, spans.merge(unreadable, spans.of_episodes(found)), observed.duration_s)
+    around = _beats_around(observed.beats, observed.evidence.asystole)
+    timeline = Timeline(around, spans.merge(unreadable, spans.of_episodes(found)), observed.duration_s)
     found += find_open_pauses(timeline, observed.evidence, limits)
     kept, rejected = _split_rejected(found, observed, limits)
     artefacts = [Episode(EpisodeKind.UNREADABLE, e.start_s, e.end_s, detail="noise") for e in rejected]
     fibrillation, pauses = ([e for e in kept if e.kind == kind] for kind in (EpisodeKind.VF, EpisodeKind.PAUSE))
     return [*observed.unreadable, *artefacts], fibrillation, pauses
+
+
+def _beats_around(beats: Beats, stretches: spans.Spans) -> Beats:
+    """Those in the stretches, and the nearest on either side of each."""
+    chosen = np.zeros(len(beats), np.bool_)
+    for first, stop in np.searchsorted(beats.time_s, stretches).tolist():
+        chosen[max(first - 1, 0) : stop + 1] = True
+    return beats.select(np.flatnonzero(chosen))
 
 
 def _split_rejected(episodes: list[Episode], observed: Observed, limits: Limits) -> tuple[list[Episode], list[Episode]]:
@@ -189,11 +201,13 @@ def _total_s(episodes: Sequence[Episode], kind: str) -> float:
 
 def _burdens(timeline: Timeline, episodes: list[Episode], analyzable_s: float) -> dict[str, float]:
     kinds = sorted({episode.kind for episode in episodes} - {EpisodeKind.UNREADABLE, EpisodeKind.SUSPECT})
-    spent_s = {kind: spans.covered_s(spans.readable(episodes, kind), 0, timeline.duration_s) for kind in kinds}
+    unreadable = spans.of_episodes(episodes, EpisodeKind.UNREADABLE)
+    readable = {kind: spans.subtract(spans.of_episodes(episodes, kind), unreadable) for kind in kinds}
+    spent_s = {kind: spans.covered_s(readable[kind], 0, timeline.duration_s) for kind in kinds}
     shares, beats = {kind: float(spent_s[kind]) / max(analyzable_s, 1e-9) for kind in kinds}, timeline.beats
     for name, members in (("v", beats.label == V), ("s", beats.label == S), ("paced", beats.paced)):
         if members.any():
-            shares[name] = float(members.mean())
+            shares[name] = np.count_nonzero(members) / len(members)
     return {name: round(100 * min(float(share), 1.0), 4) for name, share in shares.items()}
 
 
@@ -217,8 +231,9 @@ def _main_rhythm(timeline: Timeline, episodes: list[Episode], analyzable_s: floa
     ]
     free = timeline.whole.copy()
     for rhythm, claim in claims:
-        held_s[rhythm] = held_s.get(rhythm, 0.0) + float(timeline.rr_s[free & claim].sum())
-        free &= np.logical_not(claim)
+        claimed = free & claim
+        held_s[rhythm] = held_s.get(rhythm, 0.0) + float(timeline.rr_s[claimed].sum())
+        free ^= claimed
     return max(held_s, key=lambda rhythm: held_s[rhythm])
 
 

@@ -17,7 +17,11 @@ RATE_BEATS = 7  # more beats steady the rate against ectopy and detection errors
 STRIP_S = 62.0  # a recording up to this long is a strip, and has one rhythm and one rate
 SHORTEST_S = 5.0  # less ECG than this shows no rhythm
 WHOLE_SHARE = 0.7  # of a strip, which its first and last beats never span entirely
-_ROWS_AT_ONCE = 1 << 14
+_ROWS_AT_ONCE, _MANY_ROWS = 1 << 13, 1000
+_MEDIAN_NETWORKS = {  # pairs of places to put in order, after which the middle one holds the median
+    5: ((0, 1), (3, 4), (0, 3), (1, 4), (1, 2), (2, 3), (1, 2)),
+    7: ((0, 5), (0, 3), (1, 6), (2, 4), (0, 1), (3, 5), (2, 6), (2, 3), (3, 6), (4, 5), (1, 4), (1, 3), (3, 4)),
+}
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Timeline:
     def whole(self) -> Mask:
         """Intervals that no beatless span interrupts."""
         time_s = self.beats.time_s
-        return (spans.covered_s(self.beatless, time_s[:-1], time_s[1:]) < 1e-6) & (self.rr_s > 0)
+        return (np.diff(spans.covered_until_s(self.beatless, time_s)) < 1e-6) & (self.rr_s > 0)
 
     @cached_property
     def middle_s(self) -> Floats:
@@ -54,11 +58,11 @@ class Timeline:
 
     @cached_property
     def _totals(self) -> tuple[Floats, Floats]:
-        return np.r_[0.0, np.cumsum(self.whole)], np.r_[0.0, np.cumsum(self.rr_s * self.whole)]
+        return _so_far(self.whole), _so_far(self.rr_s * self.whole)
 
     @cached_property
     def confidence_so_far(self) -> Floats:
-        return np.r_[0.0, np.cumsum(self.beats.confidence, dtype=np.float64)]
+        return _so_far(self.beats.confidence)
 
     def mean_bpm(self, start_s: Floats, end_s: Floats) -> Floats:
         """Over the whole intervals whose middle lies in each stretch; NaN where there are none."""
@@ -82,13 +86,31 @@ class Timeline:
         return length_s >= (min(least_s, max(WHOLE_SHARE * readable_s, SHORTEST_S)) if is_strip else least_s)
 
 
+def _so_far(values: Floats | Mask) -> Floats:
+    """The sum of the values before each place, and lastly of all."""
+    totals = np.empty(len(values) + 1)
+    totals[0], totals[1:] = 0.0, values
+    return np.cumsum(totals, out=totals)
+
+
 def running_median(values: Floats, width: int) -> Floats:
     if not len(values):
         return values
     rows, medians = neighbours(values, width // 2, width // 2), np.empty_like(values)
     for first in range(0, len(rows), _ROWS_AT_ONCE):
-        medians[first : first + _ROWS_AT_ONCE] = np.sort(rows[first : first + _ROWS_AT_ONCE], axis=1)[:, width // 2]
+        medians[first : first + _ROWS_AT_ONCE] = _medians(rows[first : first + _ROWS_AT_ONCE])
     return medians
+
+
+def _medians(rows: Floats) -> Floats:
+    """Many short rows are sorted fastest by comparing whole columns. That spreads a NaN, which a sort puts last."""
+    width = rows.shape[1]
+    if width not in _MEDIAN_NETWORKS or len(rows) < _MANY_ROWS or np.isnan(rows[:, 0].sum() + rows[-1].sum()):
+        return np.sort(rows, axis=1)[:, width // 2]
+    columns = list(rows.T)
+    for low, high in _MEDIAN_NETWORKS[width]:
+        columns[low], columns[high] = np.minimum(columns[low], columns[high]), np.maximum(columns[low], columns[high])
+    return columns[width // 2]
 
 
 def rounded(value: float | np.floating[Any], digits: int = 1) -> float | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -24,14 +25,19 @@ def dependable_bpm(timeline: Timeline, noisy: Spans) -> Floats:
     doubtful = ~timeline.whole | spans.contain(noisy, timeline.middle_s)
     if not doubtful.any():
         return timeline.rate_bpm
-    near = np.convolve(doubtful, np.ones(RATE_BEATS))[RATE_BEATS // 2 :][: len(doubtful)] > 0
+    near = doubtful.copy()
+    for step in range(1, RATE_BEATS // 2 + 1):
+        near[step:] |= doubtful[:-step]
+        near[:-step] |= doubtful[step:]
     return timeline.rate_bpm if near.all() else np.where(near, np.nan, timeline.rate_bpm)
 
 
 def rate_range(rate_bpm: Floats, mean_bpm: float) -> tuple[float | None, float | None, float | None]:
     """The lowest, mean and highest."""
-    rates = np.r_[rate_bpm[np.isfinite(rate_bpm)], mean_bpm]
-    return rounded(rates.min()), rounded(mean_bpm), rounded(rates.max())
+    if np.isnan(mean_bpm):
+        return None, None, None
+    lowest, highest = np.fmin.reduce(rate_bpm, initial=mean_bpm), np.fmax.reduce(rate_bpm, initial=mean_bpm)
+    return rounded(lowest), rounded(mean_bpm), rounded(highest)
 
 
 def minute_rates(timeline: Timeline) -> tuple[float | None, ...]:
@@ -40,7 +46,7 @@ def minute_rates(timeline: Timeline) -> tuple[float | None, ...]:
     rates = np.where(
         seen_s >= min(MINUTE_NEEDS_S, timeline.duration_s / 4), timeline.mean_bpm(start_s, start_s + 60), np.nan
     )
-    return tuple(rounded(rate) for rate in rates)
+    return tuple(map(rounded, rates.tolist()))
 
 
 def hourly_table(
@@ -79,7 +85,8 @@ def variability(timeline: Timeline, episodes: Sequence[Episode], noisy: Spans) -
     excluded = spans.merge(spans.of_episodes(episodes, *NOT_SINUS), noisy)
     usable = normal[:-1] & normal[1:] & timeline.whole & ~spans.contain(excluded, timeline.middle_s)
     rr_ms = timeline.rr_s * 1000
-    usable[usable] = np.abs(rr_ms[usable] / running_median(rr_ms[usable], 5) - 1) < HRV_OUTLIER
+    normal_ms = rr_ms[usable]
+    usable[usable] = np.abs(normal_ms / running_median(normal_ms, 5) - 1) < HRV_OUTLIER
     steps_ms = np.diff(rr_ms)[usable[:-1] & usable[1:]]
     if len(steps_ms) < HRV_NEEDS_INTERVALS:
         return Hrv()
@@ -95,5 +102,5 @@ def _between(time_s: Floats, start_s: float, end_s: float) -> slice:
 
 
 def _median(values: Floats) -> float | None:
-    known = values[np.isfinite(values)]
-    return rounded(np.median(known), 0) if len(known) else None
+    known = values[np.isfinite(values)].tolist()
+    return rounded(median(known), 0) if known else None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
 
 from classifier.correction_checks import Chosen, as_made, chosen_episodes
 from classifier.limits import Limits
@@ -60,9 +61,9 @@ def correct(
     `edits` is what `count_edits` gave then, so that it cannot overwrite a colleague's change unseen.
     """
     with _editing(clinic, recording_id, revision, basis, edits) as (session, stored, analysis):
-        last_s = across_midnight.last_end_s(session, stored, analysis.summary)
-        if not all(-1 <= at_s <= last_s + 1 for at_s in (asked.start_s, asked.end_s)):
-            raise NightbeatError("that moment lies outside the recording")
+        for at_s in (one for one in (asked.start_s, asked.end_s) if not 0 <= one <= stored.duration_s):
+            if not -1 <= at_s <= across_midnight.last_end_s(session, stored, analysis.summary) + 1:
+                raise NightbeatError("that moment lies outside the recording")
         now, limits = next_moment(changes_of(session, stored), clinic.now()), _limits(clinic, stored)
         change: Change
         if asked.action == "confirm_finding":
@@ -176,8 +177,9 @@ def _confirmation(stored: StoredRecording, chosen: Chosen, summary: Summary, lim
 
 def _withdraw_empty_confirmations(clinic: Clinic, session: Session, stored: StoredRecording, summary: Summary) -> None:
     """AF that was confirmed and then rejected must not go on making the patient's AF known."""
+    spans_of = cache(partial(spans.of_episodes, summary.episodes))
     for verdict, events in episode_confirmations(session, stored):
-        listed = spans.of_episodes(summary.episodes, events[0].kind or "")
+        listed = spans_of(events[0].kind or "")
         is_empty = not spans.covered_s(listed, [e.start_s for e in events], [e.end_s for e in events]).any()
         if is_empty and verdict.action == "confirm_episodes":
             verdict.undone_at = clinic.now()

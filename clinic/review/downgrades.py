@@ -41,9 +41,9 @@ def after_correction(
     reason: str,
 ) -> None:
     """The correction has just been made or undone."""
-    lost = taken_away(_urgent(clinic, stored, before), _urgent(clinic, stored, after))
-    is_undone = correction.undone_at is not None
-    _withdraw_for_restored(clinic, session, stored, after, is_undone)
+    urgent, is_undone = _urgent(clinic, stored, after), correction.undone_at is not None
+    lost = taken_away(_urgent(clinic, stored, before), urgent)
+    _withdraw_for_restored(clinic, session, stored, urgent, is_undone)
     if lost and is_undone and correction.by == by and stored.verdict is None:
         lost = _of_the_machine(clinic, session, stored, lost, after)
     if lost:
@@ -75,17 +75,17 @@ def _of_the_machine(
 
 
 def _withdraw_for_restored(
-    clinic: Clinic, session: Session, stored: StoredRecording, after: Summary, is_undone: bool
+    clinic: Clinic, session: Session, stored: StoredRecording, urgent: list[Event], is_undone: bool
 ) -> None:
     """A reason goes once its events are back. If another correction still hides them, it stays."""
-    urgent, rows = _urgent(clinic, stored, after), justifications.justifications_of(session, stored)
+    rows = justifications.justifications_of(session, stored)
 
     def is_back(row: Justification) -> bool:
         events = justifications.events_of(stored, [row])
         return not gone(events, urgent) if events else is_undone and bool(urgent)
 
-    over = [row for row in rows if row.action in (CORRECTION, UNDO) and is_back(row)]
-    justifications.withdraw(session, stored, over, clinic.now())
+    if over := [row for row in rows if row.action in (CORRECTION, UNDO) and is_back(row)]:
+        justifications.withdraw(session, stored, over, clinic.now())
 
 
 def after_analysis(clinic: Clinic, session: Session, stored: StoredRecording, machine: Summary, kept: Summary) -> None:

@@ -24,6 +24,7 @@ from warehouse.compositions import find_composition
 from warehouse.database import ConflictError, Session
 from warehouse.hashing import digest
 from warehouse.recordings import get_recording
+from warehouse.review_changes import versions_of
 from warehouse.standing import Standing, standing_of
 from warehouse.tables.studies import SignedStudyReport, Study
 from warehouse.users import find_user
@@ -35,7 +36,9 @@ BASIS = "basis.json"
 
 def version_of_study(session: Session, study: Study) -> str:
     """Differs once what a clinician saw has gone: a day, the order, the composition, the draft or the signature."""
-    days = studies.state_of_days(session, study)
+    held = progress.recordings_of(session, study)
+    versions = versions_of(session, held)
+    days = [(versions[one.id], one.samples, one.needs_review, one.downgraded, one.answer_unread) for one in held]
     composition, signatures = find_composition(session, study_id=study.id), studies.signed_versions(session, study.id)
     order = (study.patient_id, study.last_date, ordering.order_of(study), study.conclusion)
     return digest(repr((days, order, composition and composition.revision, len(signatures))))[:32]

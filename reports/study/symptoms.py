@@ -55,7 +55,7 @@ def symptoms_with_rhythm(report: Report) -> list[Symptom]:
     if not (marked := figures.symptoms(report)):
         return []
     found = report.episodes(*_KINDS)
-    ends_s = np.array([(one.start_s, one.end_s) for _, one in found]).reshape(-1, 2)
+    ends_s = np.array([[one.start_s for _, one in found], [one.end_s for _, one in found]]).T
     zeros_s = {id(part): part.stored.start_epoch_s for part in report.parts}
     ends_s += np.array([zeros_s[id(part)] for part, _ in found]).reshape(-1, 1)
     anywhere = spans.merge(*map(coverage.readable, report.parts))

@@ -11,7 +11,7 @@ from classifier.correction_checks import RHYTHMS, Chosen, as_made
 from classifier.episode_types import EPISODE_TYPES
 from classifier.limits import History, Limits
 from classifier.measurements import LeadMeasurements, Measurements
-from classifier.result import Correction, Crossing, Episode, Finding
+from classifier.result import Carried, Correction, Crossing, Episode, Finding
 from classifier.revise import revise, with_crossings
 from classifier.rhythm import spans
 from classifier.serialize import analysis_from_bytes, analysis_to_bytes
@@ -342,3 +342,11 @@ _EDITS = (
     ("relabel_beats", list("NSV")),
     ("set_rhythm", RHYTHMS),
 )
+
+
+def test_flutter_stated_in_the_recording_before_takes_its_seconds_from_af():
+    af = analysis_of(REST, REST)
+    af = replace(af, evidence=af.evidence | {"af": np.array([[0.0, 200.0, 0.9]])})
+    carried = Carried(stated=(Episode("flutter", -30.0, 60.0, stated=True),))
+    summary = revise(af, (), Limits(), History(), carried).summary
+    assert [(one.kind, one.start_s, one.end_s) for one in summary.episodes] == [("af", 60, 200)]
