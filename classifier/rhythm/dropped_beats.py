@@ -18,6 +18,7 @@ from classifier.beats.arrays import Indices
 from classifier.rhythm import spans
 from classifier.rhythm.atrial import FEWEST_CLEAR, Atria, has_clear_p_wave, sums_around
 from classifier.rhythm.blocks import FS_HZ, Block
+from classifier.rhythm.fast_block import blocked_at_speed
 from classifier.rhythm.p_wave_search import (
     REACH,
     T_WAVE_S,
@@ -85,7 +86,8 @@ def blocked_p_waves(block: Block, atria: Atria) -> Floats:
     """Where two searches find some in one interval, the later holds, since it sees more of them."""
     if len(block.timeline.rr_s) < 2:
         return np.empty(0)
-    index, found = _long_intervals(block, atria), blocked_in_average(block, atria) | _in_diastole(block, atria)
+    index = _long_intervals(block, atria)
+    found = blocked_at_speed(block, atria) | blocked_in_average(block, atria) | _in_diastole(block, atria)
     for search in (_hidden_in_t_wave, _before_escape, _between_conducted_beats) if len(index) else ():
         found |= search(block, atria, index)
     blocked_s = np.sort(np.concatenate([np.empty(0), *found.values()]))

@@ -140,3 +140,20 @@ def test_complete_block_is_urgent_with_an_escape_rhythm_of_an_ordinary_rate():
 def test_steady_3_to_1_block_at_a_fast_sinus_rate_is_urgent():
     p_s = np.arange(0.5, 89, 0.45)
     assert severities(read(*drawn(p_s, p_s[::3] + 0.16, 90)))["av_block_high_grade"] == "urgent"
+
+
+@pytest.mark.parametrize("pp_s", [0.42, 0.46])
+def test_a_p_wave_that_is_blocked_on_the_t_wave_of_a_tachycardia_is_found(pp_s):
+    p_s = np.arange(0.5, 89, pp_s)
+    qrs_s = np.delete(p_s, 100) + 0.14
+    (episode,) = calls(read(*drawn(p_s, qrs_s, 90)))
+    assert (episode.detail, episode.start_s) == ("second degree", pytest.approx(qrs_s[99]))
+    assert not calls(read(*drawn(np.delete(p_s, 100), qrs_s, 90)))
+
+
+@pytest.mark.parametrize("shows_p_waves", [True, False])
+def test_a_tachycardia_that_halves_to_an_ordinary_rate_is_2_to_1_block(shows_p_waves):
+    p_s = np.arange(0.5, 89, 0.45)
+    qrs_s = np.r_[p_s[:100], p_s[101::2]] + 0.14
+    (episode,) = calls(read(*drawn(p_s if shows_p_waves else [], qrs_s, 90)))
+    assert (episode.detail, episode.start_s, episode.end_s) == ("2:1", qrs_s[99], qrs_s[-1])
