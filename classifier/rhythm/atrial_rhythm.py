@@ -31,6 +31,8 @@ LONG_RECORDING_PENALTY = 1.0  # log odds taken from every opinion in a long reco
 TIMING_LOG_ODDS = 1.5  # more keeps AF that is nearly regular, less keeps out ectopy with no P wave in sight
 ODDS_RANGE = (-4.0, 4.0)  # no one opinion may count for more than this
 SWITCH_PENALTY = 8.0  # the evidence that it takes to start or end an episode: more loses short AF, less invents it
+LASTING_PENALTY, LASTING_SWITCH_PENALTY = 0.2, 14.0
+"""The same two for flutter that is only likely, but stays so for minutes. For AF, that would admit lasting ectopy."""
 EDGE, EDGE_INTERVALS = 0.3, 10  # an episode takes in up to so many intervals beside it that have this probability
 UNJUDGED_LOG_ODDS = -0.3  # of time that cannot be judged; an episode survives nearly three minutes of it
 FLUTTER_WEIGHT = 0.8  # flutter is far rarer in a clinic than among the strips that the network learned from
@@ -100,7 +102,7 @@ def find_af_and_flutter(rhythm: AtrialRhythm, duration_s: float) -> tuple[Floats
     """Rows of start, end and confidence. The two are found together, since each often turns into the other."""
     either = rhythm.probability[:, AF] + FLUTTER_WEIGHT * rhythm.probability[:, FLUTTER]
     found: tuple[list[list[float]], list[list[float]]] = ([], [])
-    for first, stop in _likely_runs(either, rhythm.intervals, duration_s):
+    for first, stop in _likely_runs(either, rhythm, duration_s):
         part = AtrialRhythm(rhythm.intervals[first:stop], rhythm.probability[first:stop])
         edges_s = _reaching_ends(part.intervals[0, 0], part.intervals[-1, 1], rhythm.intervals, duration_s)
         for start_s, end_s, is_flutter in _split_by_kind(part, *edges_s):
@@ -108,17 +110,23 @@ def find_af_and_flutter(rhythm: AtrialRhythm, duration_s: float) -> tuple[Floats
     return np.reshape(found[0], (-1, 3)), np.reshape(found[1], (-1, 3))
 
 
-def _likely_runs(either: Floats, intervals: Spans, duration_s: float) -> list[list[int]]:
+def _likely_runs(either: Floats, rhythm: AtrialRhythm, duration_s: float) -> list[list[int]]:
+    intervals = rhythm.intervals
     if not len(either):
         return []
     if duration_s <= STRIP_S and np.average(either, weights=spans.lengths(intervals)) > AF_STRIP:
         return [[0, len(either)]]
-    odds = np.clip(_log_odds(either) - LONG_RECORDING_PENALTY, *ODDS_RANGE)
     unjudged_s = np.maximum(intervals[:, 0] - np.r_[intervals[0, 0], intervals[:-1, 1]], 0)
-    evidence = table(UNJUDGED_LOG_ODDS * unjudged_s, odds * spans.lengths(intervals)).ravel() / EVIDENCE_S
-    happened = table(unjudged_s, np.ones(len(odds))).ravel() > 0
-    inside = np.ones(len(evidence), bool)
-    inside[happened] = _likeliest_path(evidence[happened])
+    happened = table(unjudged_s, np.ones(len(either))).ravel() > 0
+
+    def path(probability: Floats, penalty: float, switch_penalty: float) -> Mask:
+        odds = np.clip(_log_odds(probability) - penalty, *ODDS_RANGE)
+        evidence = table(UNJUDGED_LOG_ODDS * unjudged_s, odds * spans.lengths(intervals)).ravel() / EVIDENCE_S
+        return _likeliest_path(evidence[happened], switch_penalty)
+
+    inside = np.ones(len(happened), bool)
+    inside[happened] = path(either, LONG_RECORDING_PENALTY, SWITCH_PENALTY)
+    inside[happened] |= path(rhythm.probability[:, FLUTTER], LASTING_PENALTY, LASTING_SWITCH_PENALTY)
     found = spans.runs(inside) // 2
     return list(_widened(found[found[:, 1] > found[:, 0]], (either > EDGE) & (unjudged_s == 0)).tolist())
 
@@ -131,17 +139,17 @@ def _widened(found: Indices, possible: Mask) -> Indices:
     return spans.merge(found).astype(np.intp)
 
 
-def _likeliest_path(evidence: Floats) -> Mask:
+def _likeliest_path(evidence: Floats, switch_penalty: float) -> Mask:
     """The Viterbi path of two states. It can switch only where the evidence changes sign, so such runs are summed."""
     firsts = np.flatnonzero(np.diff(evidence > 0, prepend=evidence[0] <= 0))
     summed = np.add.reduceat(evidence, firsts, dtype=np.float64)
-    inside = _carried(summed) + _carried(summed[::-1])[::-1] - summed > 0
+    inside = _carried(summed, switch_penalty) + _carried(summed[::-1], switch_penalty)[::-1] - summed > 0
     return np.repeat(inside, np.diff(firsts, append=len(evidence)))
 
 
-def _carried(evidence: Floats) -> Floats:
+def _carried(evidence: Floats, most: float) -> Floats:
     """Each piece of evidence plus what those before it pass on."""
-    passed_on = accumulate(evidence.tolist(), lambda past, own: max(-SWITCH_PENALTY, min(SWITCH_PENALTY, past)) + own)
+    passed_on = accumulate(evidence.tolist(), lambda past, own: max(-most, min(most, past)) + own)
     return np.fromiter(passed_on, float)
 
 

@@ -100,3 +100,12 @@ def test_a_short_paroxysm_keeps_the_doubtful_beats_at_its_edges():
     af = np.interp(time_s[:-1], [79, 85, 110, 116], [0, 0.99, 0.99, 0])
     rhythm = AtrialRhythm(np.column_stack([time_s[:-1], time_s[1:]]), np.column_stack([1 - af, af, 0 * af, 0 * af]))
     assert find_af_and_flutter(rhythm, 199)[0][:, :2].tolist() == [[81, 115]]
+
+
+@pytest.mark.parametrize(("seconds", "probability", "found"), [(600, 0.75, 1), (60, 0.75, 0), (600, 0.5, 0)])
+def test_flutter_that_is_only_likely_counts_if_it_lasts(seconds, probability, found):
+    time_s = np.arange(0, 1800, 0.5)
+    flutter = np.where((time_s >= 300) & (time_s < 300 + seconds), probability, 0.01)
+    rows = np.column_stack([time_s, time_s + 0.5, 1 - flutter, 0 * flutter, flutter, 0 * flutter])
+    af, flutter_s = find_af_and_flutter(AtrialRhythm.from_rows(rows), 1800)
+    assert (len(af), flutter_s[:, :2].tolist()) == (0, [[300, 300 + seconds]] * found)
