@@ -47,6 +47,8 @@ LIMIT_FIELDS = (
     LimitField("fast_bpm", "Fast rate", "bpm", 90, 300),
     LimitField("urgent_fast_bpm", "Urgent fast rate", "bpm", 90, 350),
     LimitField("sustained_s", "Time that a slow or fast rate must last", "s", 5, 3600),
+    LimitField("lasting_fast_bpm", "Fast rate that does not let up", "bpm", 80, 300),
+    LimitField("lasting_fast_s", "Time for which it does not let up", "s", 600, 86400),
     LimitField("v_burden_percent", "Ventricular beats", "%", 0, 100),
     LimitField("qtc_ms", "Long QTc", "ms", 350, 700),
     LimitField("readable_percent", "Readable share needed to call a recording normal", "%", 10, 100),
@@ -77,6 +79,8 @@ class Limits:
     suspect_s: float = 1.0
     uncaptured_spikes: float = 1.0
     undecided_s: float = 3600.0
+    lasting_fast_bpm: float = 110.0
+    lasting_fast_s: float = 7200.0
 
     def __post_init__(self) -> None:
         for field in LIMIT_FIELDS:

@@ -19,6 +19,7 @@ SUSTAINED_VT_BREAK_S = 2.0  # a capture beat or a missed beat does not end a VT
 LONG_VT_BEATS = 6  # only runs this long are joined across a break, so that salvos never add up to a sustained VT
 SHORT_VT_CONFIDENCE = 0.7  # of the beats of a shorter run; doubtful ones are mostly artefacts
 RATE_BREAK_S = 6.0  # a slow or fast spell survives this long a return across the limit
+LASTING_BREAK_S = 120.0  # and one of hours survives this long
 UNSEEN_S = 30.0  # AF on both sides of a shorter unreadable stretch is one episode: its length guides treatment
 PATTERN_CYCLES = 3
 JUNCTIONAL_S = 10.0
@@ -26,6 +27,7 @@ BLOCK_BREAK_S = 10.0  # dropped beats closer than this are one episode
 TWO_TO_ONE_CYCLES = 3
 
 SECOND_DEGREE, TWO_TO_ONE, HIGH_GRADE, THIRD_DEGREE = "second degree", "2:1", "high grade", "third degree"
+LASTING = "lasting"
 POLYMORPHIC, INTERRUPTED = "polymorphic", "part of a longer one that gaps interrupt"
 
 
@@ -76,7 +78,7 @@ def find_from_beats(timeline: Timeline, evidence: Evidence, trusted: Mask, limit
         *seen_in_signal(EpisodeKind.JUNCTIONAL, evidence.junctional, timeline, JUNCTIONAL_S),
         *_pauses(timeline, limits),
         *_rate_spells("bradycardia", timeline, -1, (limits.slow_bpm, limits.urgent_slow_bpm), limits.sustained_s),
-        *_rate_spells("tachycardia", timeline, 1, (limits.fast_bpm, limits.urgent_fast_bpm), limits.sustained_s),
+        *_tachycardia(timeline, limits),
         *_pattern("bigeminy", timeline, trusted, 2),
         *_pattern("trigeminy", timeline, trusted, 3),
         *_av_block(timeline, evidence),
@@ -139,6 +141,15 @@ def _pauses(timeline: Timeline, limits: Limits) -> list[Episode]:
     return [Episode(EpisodeKind.PAUSE, float(time_s[i]), float(time_s[i + 1])) for i in long]
 
 
+def _tachycardia(timeline: Timeline, limits: Limits) -> list[Episode]:
+    """A milder one counts if it lasts for hours: in one lead, 2:1 flutter can look just like sinus tachycardia."""
+    fast = _rate_spells("tachycardia", timeline, 1, (limits.fast_bpm, limits.urgent_fast_bpm), limits.sustained_s)
+    lasting = _spells_past(timeline, 1, limits.lasting_fast_bpm, limits.lasting_fast_s, LASTING_BREAK_S)
+    lasting = spans.subtract(lasting, spans.of_episodes(fast))
+    lasting = lasting[spans.lengths(lasting) >= limits.sustained_s]
+    return [*fast, *(replace(episode, detail=LASTING) for episode in describe("tachycardia", lasting, timeline))]
+
+
 def _rate_spells(
     kind: str, timeline: Timeline, sign: int, limits_bpm: tuple[float, float], least_s: float
 ) -> list[Episode]:
@@ -152,9 +163,11 @@ def _rate_spells(
     ]
 
 
-def _spells_past(timeline: Timeline, sign: int, limit_bpm: float, least_s: float) -> Spans:
+def _spells_past(
+    timeline: Timeline, sign: int, limit_bpm: float, least_s: float, break_s: float = RATE_BREAK_S
+) -> Spans:
     past = timeline.spans_of(sign * (timeline.rate_bpm - limit_bpm) > 1e-6)
-    found = spans.merge(past, bridge_s=RATE_BREAK_S)
+    found = spans.merge(past, bridge_s=break_s)
     readable_s = spans.lengths(found) - spans.covered_s(timeline.beatless, found[:, 0], found[:, 1])
     on_average = sign * (timeline.mean_bpm(found[:, 0], found[:, 1]) - limit_bpm) > 0
     return spans.subtract(found[timeline.lasting(readable_s, least_s) & on_average], timeline.beatless)

@@ -155,3 +155,21 @@ def test_variability_leaves_out_ectopic_intervals():
 def test_only_a_clear_change_from_past_days_is_reported(past_bpm, changed):
     history = History(past_days=tuple(PastDay(bpm, 0, 0, None) for bpm in past_bpm))
     assert ("change_rate" in severities(summary_of(steady(95, 7 * 3600), history=history))) == changed
+
+
+def test_a_rate_under_the_fast_limit_goes_to_review_if_it_lasts_for_hours():
+    summary = summary_of(steady(70, 600), steady(135, 4000), steady(105, 60), steady(135, 4000), steady(70, 600))
+    (finding,) = summary.findings
+    assert (finding.code, finding.text, summary.triage) == ("tachycardia", "Lasting tachycardia", "review")
+    assert (finding.start_s, finding.end_s) == pytest.approx((600, 8660), abs=5)
+    assert summary_of(steady(135, 5400), steady(80, 600), steady(135, 5400)).triage == "normal"
+
+
+def test_a_faster_spell_within_a_lasting_tachycardia_keeps_its_own_rate_and_urgency():
+    summary = summary_of(steady(135, 4000), steady(190, 90), steady(135, 4000))
+    assert [(one.detail, round(one.rate_bpm)) for one in episodes(summary, "tachycardia")] == [
+        ("lasting", 135),
+        ("extreme", 190),
+        ("lasting", 135),
+    ]
+    assert summary.triage == "urgent"
