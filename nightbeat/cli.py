@@ -1,5 +1,7 @@
 """The `nightbeat` command. Each module of nightbeat.commands adds its commands, and imports its libraries late."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -33,6 +35,7 @@ def main() -> None:
     # Work is spread over processes. The matrices are small, so more threads would only spin.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    atexit.register(gc.freeze)  # or taking the libraries apart is a quarter of a short command's time
     try:
         build_app()()
     except (NightbeatError, OSError) as error:

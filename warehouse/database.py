@@ -1,6 +1,7 @@
 """Connections and transactions, made to behave alike on SQLite and MySQL."""
 
 import sqlite3
+import weakref
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
@@ -33,6 +34,7 @@ class Database:
         self.url = url
         self.engine = _open_engine(url)
         self._writer = self.engine.execution_options(writing=True)
+        weakref.finalize(self, self.engine.dispose)  # at exit too, so that SQLite moves its log into the main file
 
     @contextmanager
     def read(self) -> Iterator[Session]:

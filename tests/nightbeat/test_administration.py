@@ -130,3 +130,10 @@ def test_the_command_line_hands_out_devices_by_the_portals_rules(clinic):
     assert "FTPS user: NB1 " in enrol_by_command(clinic, "Ada Example", "nb1", None, None)
     with pytest.raises(NightbeatError, match="NB2 is retired"):
         enrol_by_command(clinic, "Bo Example", "NB2", None, None)
+
+
+def test_a_command_that_has_ended_leaves_everything_in_the_database_file(clinic):
+    clinic.db.close()
+    nightbeat(clinic.home, "patient", "add", "--name", "Ada Example", "--device", "NB0001")
+    assert [path.name for path in clinic.home.glob("nightbeat.sqlite*")] == ["nightbeat.sqlite"]
+    assert b"Ada Example" in (clinic.home / "nightbeat.sqlite").read_bytes()
