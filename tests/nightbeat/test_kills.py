@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import numpy as np
 import psutil
@@ -36,9 +36,10 @@ AGENT = [sys.executable, "-c", "from patient_agent.cli import main; main()"]
 class Night:
     """One patient a round sends ten minutes of a first AF, which must raise one alert."""
 
-    def __init__(self, clinic, folder):
+    def __init__(self, clinic, folder, cursor):
         self.clinic, self.folder, self.server, self.chance = clinic, folder, None, random.Random(2026)
         self.in_mid_work = Counter()
+        self.cursor = cursor  # the driver's own: asking through a session each millisecond would take a whole core
 
     def serve(self):
         if self.server is None or self.server.poll() is not None:
@@ -51,19 +52,15 @@ class Night:
 
     def busy(self, victim, enrolled):
         """The process that is doing this work for this patient right now, 0 if it is past that, else None."""
-        with self.clinic.db.read() as session:
-            if victim not in WORK:
-                arrived = session.scalar(select(Upload.id).filter_by(device_id=enrolled.device.id))
-                return (
-                    0
-                    if arrived
-                    else self.server.pid
-                    if any(self.clinic.inbox.device_folder(enrolled.device.id).iterdir())
-                    else None
-                )
-            mine = {"device_id": enrolled.device.id} if victim == "loader" else {"patient_id": enrolled.patient.id}
-            row = session.scalar(select(WORK[victim]).filter_by(**mine))
-        return None if row is None or not row.attempts else int(row.lease_owner.split()[-2]) if row.lease_owner else 0
+        table = WORK.get(victim, Upload)
+        mine = f"device_id = {enrolled.device.id}" if table is Upload else f"patient_id = {enrolled.patient.id}"
+        self.cursor.execute(f"SELECT attempts, lease_owner FROM {table.__tablename__} WHERE {mine}")
+        rows = self.cursor.fetchall()
+        if victim not in WORK:
+            arriving = any(self.clinic.inbox.device_folder(enrolled.device.id).iterdir())
+            return 0 if rows else self.server.pid if arriving else None
+        attempts, owner = rows[0] if rows else (0, None)
+        return None if not attempts else int(owner.split()[-2]) if owner else 0
 
     def round(self, number, victim):
         self.serve()
@@ -85,8 +82,8 @@ class Night:
 
 
 def test_killing_any_part_loses_nothing_and_doubles_nothing(any_clinic, tmp_path):
-    with Mailbox() as mailbox:
-        night = Night(clinic := mailbox.serve(any_clinic), tmp_path)
+    with Mailbox() as mailbox, closing(any_clinic.db.engine.raw_connection()) as connection:
+        night = Night(clinic := mailbox.serve(any_clinic), tmp_path, connection.cursor())
         user_in_role(clinic, "clinician", email="doctor@example.org")
         victims = [VICTIMS[number % len(VICTIMS)] for number in range(KILLS)]
         night.chance.shuffle(victims)

@@ -8,6 +8,12 @@ from portal.server import PortalServer
 from tests.browsing import DESKTOP, user_in_role
 from tests.real_parts import program
 
+# Chromium draws its address bar's two pop-ups for every window, which costs more than most tests' pages do.
+# It heeds only the last --disable-features, so these are added to Playwright's own.
+CHROMIUM_WITHOUT_POP_UPS = """#!/usr/bin/env bash
+exec "{path}" "${{@/#--disable-features=/--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,}}"
+"""
+
 
 @pytest.fixture
 def app(clinic):
@@ -40,12 +46,15 @@ def portal_url(clinic):
 
 
 @pytest.fixture(scope="module")
-def chromium():
+def chromium(tmp_path_factory):
     from playwright.sync_api import sync_playwright
 
     path = program("chromium", "chromium-browser", "google-chrome")
+    launcher = tmp_path_factory.mktemp("browser") / "chromium"
+    launcher.write_text(CHROMIUM_WITHOUT_POP_UPS.format(path=path))
+    launcher.chmod(0o700)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path)
+        browser = playwright.chromium.launch(executable_path=launcher)
         yield browser
         browser.close()
 
