@@ -17,11 +17,27 @@ settings.load_profile("quick")
 
 # At Python's default of 700, a tenth of the suite's time goes to looking for garbage.
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
+# Each file goes whole to the next free worker. These start first, or one of them would end the run alone.
+LONG_FILES = (
+    "portal/test_windows_computer.py",
+    "classifier/beats/test_accuracy.py",
+    "nightbeat/test_kills.py",
+    "nightbeat/test_night.py",
+    "portal/test_random_lives.py",
+    "portal/timeline/test_across_cuts.py",
+    "classifier/rhythm/test_accuracy.py",
+    "portal/test_study_in_browser.py",
+    "jobs/test_cluster.py",
+)
 
 
 def pytest_configure():
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     share_work_between_tests()
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.path.as_posix().endswith(LONG_FILES))
 
 
 def pytest_collection_finish():
