@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from classifier.beats import arrays
-from classifier.beats.arrays import Flags, Floats, lowpass_kernel
+from classifier.beats.arrays import Flags, Floats, convolve, lowpass_kernel
 
 FS_HZ = 250.0
 """Of the signal that is given. The view has half that rate."""
@@ -114,8 +114,7 @@ def waves_of(mv: Floats) -> Floats:
 
 
 def smoothed(signal: Floats) -> Floats:
-    half = len(_LOWPASS) // 2
-    return np.convolve(np.concatenate([signal[:1].repeat(half), signal, signal[-1:].repeat(half)]), _LOWPASS, "valid")
+    return convolve(signal, _LOWPASS)
 
 
 def _mean(values: Floats, half: int) -> Floats:
