@@ -10,6 +10,7 @@ from classifier.danger.capture import uncaptured_spikes
 from classifier.danger.doubt import NO_SIGNAL, beating_spans, doubtful_spans, without_signal
 from classifier.danger.frames import Frames, judge_frames
 from classifier.danger.network import NO_HEART, ORDINARY, Weights
+from classifier.danger.rhythmic import rhythmic_noise
 from classifier.danger.ventricular import find_ventricular
 from classifier.result import Beats, Episode, Labelled, N, V
 from classifier.rhythm import spans
@@ -64,6 +65,7 @@ def judge_danger(recording: Recording, labelled: Labelled, overloads: Spans, noi
     labelled = _with_unreadable(_with_unreadable(labelled, hidden, "gap"), unquiet, "noise")
     contradicted = spans.subtract(_contradicted_runs(timeline, frames), named)
     buried = _buried_runs(timeline, spans.merge(named, contradicted))
+    buried = spans.merge(buried, spans.subtract(rhythmic_noise(recording, labelled, frames), named))
     if duration_s <= STRIP_S and spans.lengths(contradicted).sum() > duration_s / 2:
         labelled, contradicted = replace(labelled, beats=_as_conducted(labelled.beats)), spans.empty()
     runs = spans.of_episodes(find_vt(timeline, np.ones(len(timeline.beats), bool), spans.empty()))

@@ -104,3 +104,20 @@ def test_short_runs_amid_very_wide_sinus_beats_are_not_joined_into_minutes_of_vt
     summary = interpret(recording, labelled, Limits(), History(), "", danger=weights).summary
     assert summary.triage == "urgent"
     assert max(end_s - start_s for start_s, end_s in found(summary, "vt", "vf")) < 60
+
+
+@pytest.mark.parametrize(("cut_s", "gain"), [(0, 1), (17.3, -0.3)])
+def test_large_rhythmic_waves_that_bury_every_beat_are_suspect(shared_data, cut_s, gain):
+    mv = first_lead(shared_data / "ecg/alarms2015/v188s.hea").millivolts()[0, round(250 * cut_s) :]
+    summary = analyze(Recording.from_millivolts(gain * mv, 250)).summary
+    assert severities(summary)["suspect"] == "review"
+    assert spans.covered_s(spans.merge(found(summary, "suspect")) + cut_s, 80, 120) > 30
+
+
+def test_restless_motion_that_buries_every_beat_is_only_unreadable(shared_data):
+    mv = read_wfdb(shared_data / "ecg/mitdb/101.hea").millivolts(0, 360 * 200)[0]
+    motion = read_wfdb(shared_data / "ecg/nstdb/em.hea").millivolts(0, 360 * 200)[0]
+    mv[360 * 100 :] += 4 * motion[360 * 100 :] / motion.std()
+    summary = analyze(Recording.from_millivolts(mv, 360)).summary
+    assert spans.lengths(spans.merge(found(summary, "unreadable"))).max() > 20
+    assert spans.lengths(spans.merge(found(summary, "suspect"))).max(initial=0) < 20
