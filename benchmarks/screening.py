@@ -12,6 +12,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from itertools import count
@@ -23,6 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.clinics import cpu_s, database_server, mysql_clinic, served
 from benchmarks.stitching import COUNTS_PER_MV, DAY_S, data_folder, everyday_day, stitched_day
+from classifier.evaluation.packet_loss import lose_packets
 from clinic.recordings.analysis import analyze_recording
 from clinic.recordings.intake import load_piece, load_upload
 from patient_agent import spool
@@ -30,6 +32,7 @@ from patient_agent.config import parse_config
 from patient_agent.day_writer import BLOCK_S
 from patient_agent.upload_schedule import UploadSchedule
 from recording import dayfile
+from recording.model import GAP, ArraySource
 from recording.packet import Format
 from tests.browsing import user_in_role
 from tests.clinics import enrol
@@ -40,7 +43,6 @@ from tests.uploading import ftp_server
 from tests.wearing import config_text
 from warehouse import analysis_queue, recordings, uploads
 
-DAYS = {"everyday": everyday_day, "arrhythmic": stitched_day}
 STATUS = {"state": "recording", "battery_low": False, "agent": "benchmark"}
 BLOCK = BLOCK_S * FS_HZ
 IDLE_S = 15
@@ -48,10 +50,22 @@ PAUSE_S = 0.03  # between two pieces of one patient, so that the screener keeps 
 EARLIER_S = 400  # of ECG that each patient has when the clock starts
 VT_S, VT_BPM, LATEST_ONSET_S = 40, 140, 20  # at this rate VT is urgent only after 30 s
 LONGEST_WAIT_S = 330
+LOSS = 0.05
+WARM_UP_S = 5 * 3600  # long enough to go to the night's workers
+
+
+def lossy_day(data):
+    """The everyday day from a recorder with no memory, on a poor radio link."""
+    day = everyday_day(data)
+    is_lost = np.isnan(lose_packets(day.millivolts()[0], day.fs_hz, LOSS, 0))
+    return replace(day, source=ArraySource(np.where(is_lost, GAP, day.counts())))
+
+
+DAYS = {"everyday": everyday_day, "arrhythmic": stitched_day, "lossy": lossy_day}
 
 
 def blocks_of(signal):
-    counts = signal.counts()[0]
+    counts = signal.counts()[0].clip(min=dayfile.GAP)
     return [dayfile.block(0, counts[at : at + BLOCK].tolist()) for at in range(0, len(counts) - BLOCK + 1, BLOCK)]
 
 
@@ -181,9 +195,11 @@ def compare_days(clinic, folder, names, new_meter, after_each_call, after_the_la
 
     for _ in range(2):  # starts the workers, and has them draw an alert
         send_day(blocks_of(worn(2 * every_s, vt=(300, 300 + VT_S))), nightly_only=False)
+    days = {name: blocks_of(DAYS[name](data_folder())) for name in names}
+    send_day(days[names[0]][: WARM_UP_S // BLOCK_S], nightly_only=True)  # or the first night would pay for their start
     meter = new_meter()
-    for name in names:
-        blocks, used = blocks_of(DAYS[name](data_folder())), []
+    for name, blocks in days.items():
+        used = []
         for nightly_only in (True, False):
             meter.start()
             send_day(blocks, nightly_only=nightly_only)

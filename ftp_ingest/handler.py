@@ -1,11 +1,13 @@
 """One FTP session. Nothing is acknowledged before it is on disk and in the register."""
 
+import hashlib
 import json
 import logging
 import re
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -19,18 +21,37 @@ from ftp_ingest.accounts import DeviceAccounts
 from ftp_ingest.data_channel import OVER_QUOTA, DataChannel
 from ftp_ingest.files import sha256_of
 from ftp_ingest.inbox import Inbox, Options
-from recording.dayfile import LEFT_BEHIND
+from recording.dayfile import LEFT_BEHIND, MOST_PIECE_BYTES
 from warehouse import devices
 from warehouse.database import DatabaseError
 
 PROTOCOL_VERSION = 1
 POLL_S = 0.005
+PIECE_POLL_S = 0.03  # nothing waits for a piece's receipt, and each look costs CPU
 MOST_STATUS_BYTES = 1000
 _COMMIT = re.compile(r"([A-Za-z0-9][A-Za-z0-9._-]{0,99}) ([0-9]{1,15}) ([0-9a-fA-F]{64})(?: ([!-~]+))?")
 _PIECE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}_(piece|late|symptom_late)_[0-9a-f-]+\.nbd")
 _TRY_LATER = "451 The clinic cannot store this now; try again later."
+_REVOKED = "530 This account has been revoked."
+_DIFFERS = "551 The length or the hash differs; send the file again."
+_OWN_COMMANDS = {
+    "SITE COMMIT": "Syntax: SITE COMMIT name size sha256",
+    "SITE PIECE": "Syntax: SITE PIECE name size sha256",
+    "SITE STATUS": "Syntax: SITE STATUS json",
+}
 
 log = logging.getLogger(__name__)
+
+
+@dataclass
+class _ArrivingPiece:
+    name: str
+    sha256: str
+    data: bytearray
+
+
+def _receipt(sha256: str) -> str:
+    return f"200 RECEIPT {PROTOCOL_VERSION} {sha256}"
 
 
 class DeviceHandler(TLS_FTPHandler):
@@ -50,24 +71,40 @@ class DeviceHandler(TLS_FTPHandler):
     auth_failed_timeout = 1
     proto_cmds: ClassVar[dict[str, dict[str, Any]]] = {
         **{name: rule for name, rule in TLS_FTPHandler.proto_cmds.items() if name != "STOU"},
-        "SITE COMMIT": {"perm": None, "auth": True, "arg": True, "help": "Syntax: SITE COMMIT name size sha256"},
-        "SITE STATUS": {"perm": None, "auth": True, "arg": True, "help": "Syntax: SITE STATUS json"},
+        **{name: {"perm": None, "auth": True, "arg": True, "help": text} for name, text in _OWN_COMMANDS.items()},
     }
 
     device_id = 0
     room_bytes = 0
+    _piece_room_bytes = 0
     _restart_position: int
     _idler: Any
+    _piece: _ArrivingPiece | None = None
+
+    def collect_incoming_data(self, data: bytes) -> None:
+        if self._piece is None:
+            super().collect_incoming_data(data)
+        else:
+            self._piece.data += data
+            self._restart_idle_timer()
 
     def found_terminator(self) -> None:
-        """Each command starts a new idle timer, because pyftpdlib would put off the old one where it lies in its heap.
+        self._restart_idle_timer()
+        if (piece := self._piece) is None:
+            super().found_terminator()
+            return
+        self._piece = None
+        self.set_terminator(b"\r\n")
+        self._respond_later(partial(self._keep_piece, piece, (self.username, self.password)), PIECE_POLL_S)
+
+    def _restart_idle_timer(self) -> None:
+        """With a new one, because pyftpdlib would put off the old one where it lies in its heap.
 
         Timers below it would then wait for it, among them those that send other devices their receipts.
         """
         if self._idler is not None and not self._idler.cancelled:
             self._idler.cancel()
             self._idler = self.ioloop.call_later(self.timeout, self.handle_timeout, _errback=self.handle_error)
-        super().found_terminator()
 
     def process_command(self, command: str, *arguments: Any, **options: Any) -> None:
         try:
@@ -75,7 +112,7 @@ class DeviceHandler(TLS_FTPHandler):
                 self.authorizer.device_id(self.username, self.password, self.remote_ip)
             super().process_command(command, *arguments, **options)
         except AuthenticationFailed:
-            self.respond("530 This account has been revoked.")
+            self.respond(_REVOKED)
             self.close_when_done()
         except (DatabaseError, OSError) as error:
             log.warning("%s failed: %s", command, error)
@@ -149,28 +186,46 @@ class DeviceHandler(TLS_FTPHandler):
             self.respond("501 Syntax: SITE COMMIT name size sha256")
             return
         name, size, sha256, exported_as = match[1], int(match[2]), match[3].lower(), unquote(match[4] or "")
-        part, receipt = (
-            self.inbox.device_folder(self.device_id) / f"{name}.part",
-            f"200 RECEIPT {PROTOCOL_VERSION} {sha256}",
-        )
-        if not part.is_file():
-            self.respond(receipt if self.inbox.holds(self.device_id, sha256) else "550 No such upload.")
+        if not (part := self.inbox.device_folder(self.device_id) / f"{name}.part").is_file():
+            self.respond(_receipt(sha256) if self.inbox.holds(self.device_id, sha256) else "550 No such upload.")
             return
         self._stop_other_writer(str(part))
-        held = part.replace(device_folder.scratch_name(self.inbox))
-
-        accept = self._accepter()
+        held, accept = part.replace(device_folder.scratch_name(self.inbox)), self._accepter()
 
         def check_and_keep() -> str:
             if held.stat().st_size != size or sha256_of(held) != sha256:
                 held.unlink()
-                return "551 The length or the hash differs; send the file again."
+                return _DIFFERS
             options = Options(exported=bool(exported_as), left_behind=name.startswith(LEFT_BEHIND))
-            known_as, is_piece = exported_as or name, not exported_as and bool(_PIECE.fullmatch(name))
-            accept(held, known_as, options=options, sha256=sha256, is_piece=is_piece)
-            return receipt
+            is_piece = not exported_as and bool(_PIECE.fullmatch(name))
+            accept(held, exported_as or name, options=options, sha256=sha256, is_piece=is_piece)
+            return _receipt(sha256)
 
         self._respond_later(check_and_keep)
+
+    def ftp_SITE_PIECE(self, line: str) -> None:
+        """A small file on this connection. One of its own, with its handshake, would cost more than screening it."""
+        if not (match := _COMMIT.fullmatch(line)) or match[4] or not 0 < (size := int(match[2])) <= MOST_PIECE_BYTES:
+            self.respond(f"501 Syntax: SITE PIECE name size sha256, for 1 to {MOST_PIECE_BYTES} bytes")
+            return
+        if size > self._piece_room_bytes:  # the quota is looked up once for many pieces
+            room_bytes = device_folder.room_bytes(self.inbox, self.device_id, self.quota_mb)
+            self._piece_room_bytes = min(room_bytes, MOST_PIECE_BYTES)
+        if size > self._piece_room_bytes:
+            self.respond(OVER_QUOTA)
+            return
+        self._piece_room_bytes -= size
+        self._piece = _ArrivingPiece(match[1], match[3].lower(), bytearray())
+        self.set_terminator(size)
+        self.respond("350 Send it.")
+
+    def _keep_piece(self, piece: _ArrivingPiece, login: tuple[str, str]) -> str:
+        if hashlib.sha256(piece.data).hexdigest() != piece.sha256:
+            return _DIFFERS
+        options, is_piece = Options(left_behind=piece.name.startswith(LEFT_BEHIND)), bool(_PIECE.fullmatch(piece.name))
+        if not self.inbox.accept_small(bytes(piece.data), piece.name, piece.sha256, login, options, is_piece=is_piece):
+            return _REVOKED
+        return _receipt(piece.sha256)
 
     def ftp_SITE_STATUS(self, line: str) -> None:
         try:
@@ -223,16 +278,16 @@ class DeviceHandler(TLS_FTPHandler):
 
         self._respond_later(keep)
 
-    def _respond_later(self, work: Callable[[], str]) -> None:
+    def _respond_later(self, work: Callable[[], str], poll_s: float = POLL_S) -> None:
         """Hashing, syncing and waiting for the database happen off the loop that serves every other device."""
         future = self.pool.submit(work)
         if not self._closed:
             self.del_channel()
-            self._poll(future)
+            self._poll(future, poll_s)
 
-    def _poll(self, future: Future[str]) -> None:
+    def _poll(self, future: Future[str], poll_s: float) -> None:
         if not future.done():
-            self.ioloop.call_later(POLL_S, self._poll, future, _errback=self.handle_error)
+            self.ioloop.call_later(poll_s, self._poll, future, poll_s, _errback=self.handle_error)
         elif not self._closed:
             if error := future.exception():
                 log.warning("an upload could not be kept: %s", error)

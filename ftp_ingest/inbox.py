@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
 
-from ftp_ingest.files import move_durably, private_folder, sha256_of
+from ftp_ingest.files import move_durably, private_folder, sha256_of, write_private
 from warehouse import devices, uploads
-from warehouse.database import ConflictError, Database
+from warehouse.database import ConflictError, Database, Session
 from warehouse.tables.recordings import Upload
 
 
@@ -71,7 +71,34 @@ class Inbox:
         """
         sha256, size = sha256 or sha256_of(path), path.stat().st_size
         move_durably(path, self.original(sha256))
-        upload = Upload(
+        upload = self._new_upload(name, sha256, size, device_id, patient_id, options or Options(), is_piece)
+        try:
+            return self._register(upload, login)
+        except ConflictError:  # the same file came twice at once
+            return self._register(upload, login)
+
+    def accept_small(
+        self, data: bytes, name: str, sha256: str, login: tuple[str, str], options: Options, *, is_piece: bool
+    ) -> bool:
+        """`accept` in one transaction, which checks the login too. Returns False, and keeps nothing, if that fails."""
+        with self.db.write() as session:
+            if (device_id := devices.authenticated_id(session, *login)) is None:
+                return False
+            write_private(self.original(sha256), data)
+            _enter(session, self._new_upload(name, sha256, len(data), device_id, None, options, is_piece))
+        return True
+
+    def _new_upload(
+        self,
+        name: str,
+        sha256: str,
+        size: int,
+        device_id: int | None,
+        patient_id: int | None,
+        options: Options,
+        is_piece: bool,
+    ) -> Upload:
+        return Upload(
             sha256=sha256,
             sender=_sender(device_id, patient_id),
             name="".join(letter if letter.isprintable() else "?" for letter in name)[-255:],
@@ -79,33 +106,32 @@ class Inbox:
             received_at=self.now(),
             device_id=device_id,
             patient_id=patient_id,
-            options=asdict(options or Options()),
+            options=asdict(options),
             is_piece=is_piece,
         )
-        try:
-            return self._register(upload, login)
-        except ConflictError:  # the same file came twice at once
-            return self._register(upload, login)
 
     def _register(self, upload: Upload, login: tuple[str, str] | None) -> tuple[Upload, bool]:
         with self.db.write() as session:
-            if upload.device_id is not None:
-                devices.note_contact(session, upload.device_id, upload.received_at)
-                upload.wearer_id = devices.wearer_id(session, upload.device_id)
-            if upload.options["left_behind"] or (login and devices.authenticated_id(session, *login) is None):
-                upload.wearer_id, upload.is_piece = None, False
-                upload.options = {**upload.options, "left_behind": True}
-            known = uploads.find_upload(session, upload.sha256, upload.sender)
-            if known is None:
-                session.add(upload)
-                return upload, True
-            known.file_removed_at = None
-            if known.state == "rejected":
-                known.options, known.received_at = upload.options, upload.received_at
-                uploads.retry_upload(known)
-            elif known.options.get("broke_off") and not upload.options["broke_off"]:  # all of it had arrived after all
-                known.options, known.state, known.attempts = upload.options, "waiting", 0
-        return known, False
+            if login and devices.authenticated_id(session, *login) is None:
+                upload.options, upload.is_piece = {**upload.options, "left_behind": True}, False
+            return _enter(session, upload)
+
+
+def _enter(session: Session, upload: Upload) -> tuple[Upload, bool]:
+    if upload.device_id is not None:
+        devices.note_contact(session, upload.device_id, upload.received_at)
+        upload.wearer_id = None if upload.options["left_behind"] else devices.wearer_id(session, upload.device_id)
+    known = uploads.find_upload(session, upload.sha256, upload.sender)
+    if known is None:
+        session.add(upload)
+        return upload, True
+    known.file_removed_at = None
+    if known.state == "rejected":
+        known.options, known.received_at = upload.options, upload.received_at
+        uploads.retry_upload(known)
+    elif known.options.get("broke_off") and not upload.options["broke_off"]:  # all of it had arrived after all
+        known.options, known.state, known.attempts = upload.options, "waiting", 0
+    return known, False
 
 
 def _sender(device_id: int | None, patient_id: int | None) -> str:

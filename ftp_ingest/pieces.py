@@ -1,7 +1,7 @@
 """Pieces: the few minutes of ECG that an agent sends while its day is still running."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
 
@@ -17,6 +17,8 @@ from warehouse.recordings import Addition
 from warehouse.samples import leads_of
 from warehouse.tables.recordings import StoredRecording, Upload
 from warehouse.uploads import WaitingPiece
+
+END_BYTES = len(dayfile.Record(dayfile.END).encode())
 
 
 def append(
@@ -64,25 +66,41 @@ def discard_covered(inbox: Inbox, device_id: int, day: date, arriving: Upload | 
     pieces = {upload_id: inbox.original(sha256) for upload_id, sha256, is_piece in loaded if is_piece}
     wholes = [(upload_id, sha256) for upload_id, sha256, is_piece in loaded if not is_piece]
     for whole_id, sha256 in [(arriving.id, arriving.sha256)] if arriving else wholes:
-        if pieces and (held := _records_of_whole_day(inbox.original(sha256))):
-            covered = [upload_id for upload_id, path in pieces.items() if _delete_if_among(path, held)]
+        if pieces and (whole := _WholeDay.read(inbox.original(sha256))):
+            covered = [upload_id for upload_id, path in pieces.items() if whole.replaces(path)]
             with inbox.db.write() as session:
                 running_days.forget_pieces(session, covered, whole_id)
 
 
-def _records_of_whole_day(path: Path) -> set[dayfile.Record]:
-    with suppress(UnreadableFileError, OSError, ValueError), path.open("rb") as file:
-        header, *rest = (record for _, record in dayfile.records(file))
-        if header != dayfile.excerpt(header):
-            return {dayfile.excerpt(header), *rest}
-    return set()
+@dataclass
+class _WholeDay:
+    """A day file that has been loaded. A piece is a run of its bytes, between a header and an end of its own."""
 
+    data: bytes
+    piece_start: bytes
+    found_at: int = 0
 
-def _delete_if_among(path: Path, held: set[dayfile.Record]) -> bool:
-    """Returns whether it is gone. One that is damaged or cannot be deleted must not fail the loading of its day."""
-    with suppress(UnreadableFileError, OSError):
-        with path.open("rb") as file:
-            is_among = all(record in held for _, record in dayfile.records(file))
-        if is_among:
-            path.unlink()
-    return not path.exists()
+    @classmethod
+    def read(cls, path: Path) -> "_WholeDay | None":
+        with suppress(UnreadableFileError, OSError, ValueError), path.open("rb") as file:
+            _, header = next(dayfile.records(file))
+            if header != dayfile.excerpt(header):
+                return cls(path.read_bytes(), dayfile.PREAMBLE + dayfile.excerpt(header).encode())
+        return None
+
+    def replaces(self, piece: Path) -> bool:
+        """Deletes it if so, and returns whether it is gone. One that cannot be deleted must not fail its day."""
+        with suppress(OSError):
+            if (data := piece.read_bytes()).startswith(self.piece_start) and self._holds(
+                data[len(self.piece_start) : -END_BYTES]
+            ):
+                piece.unlink()
+        return not piece.exists()
+
+    def _holds(self, records: bytes) -> bool:
+        """Pieces mostly come in order, so the search starts where the last one ended."""
+        for start in (self.found_at, 0):
+            if (at := self.data.find(records, start)) >= 0:
+                self.found_at = at + len(records)
+                return True
+        return False

@@ -15,6 +15,7 @@ from recording import dayfile
 from recording.errors import UnreadableFileError
 
 MOST_RECORDS = 900  # about an hour: after a long time offline, fewer means more uploads and more means a longer wait
+FULL_BYTES = dayfile.MOST_PIECE_BYTES - (1 << 17)  # leaves room for the header and the longest record
 
 
 class Piece(NamedTuple):
@@ -72,10 +73,11 @@ def _read_piece(path: Path, at: int) -> tuple[Piece, bool] | None:
         records = []
         for record in islice(dayfile.salvage(file, start), MOST_RECORDS):
             records.append(record)
-            end = file.tell()
+            if (end := file.tell()) - start > FULL_BYTES:
+                break
         if any(record.samples for record in records):
             whole = (header, *records, dayfile.Record(dayfile.END, len(records) + 1))
             data = dayfile.PREAMBLE + b"".join(record.encode() for record in whole)
             name = f"{path.stem.replace('_day_', '_piece_')}-{start}.nbd"
-            return Piece(name, data, path.stem, end), len(records) == MOST_RECORDS
+            return Piece(name, data, path.stem, end), len(records) == MOST_RECORDS or end - start > FULL_BYTES
     return None

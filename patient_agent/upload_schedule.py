@@ -1,7 +1,6 @@
 """Deciding when to call the clinic: symptoms at once, new ECG every few minutes, days after midnight, and a status."""
 
 import ftplib
-import io
 import logging
 import random
 import time
@@ -101,7 +100,7 @@ class UploadSchedule:
 
         send_files(only_urgent=True)
         for piece in self._pieces.unsent(self._held_days(self.due(now_s, everything))):
-            uploader.deliver(ftp, io.BytesIO(piece.data), piece.name, resume=False)
+            uploader.deliver_piece(ftp, piece.data, piece.name)
             self._pieces.note_receipt(piece)
         self._pieces_sent_s = now_s
         send_files(only_urgent=False)

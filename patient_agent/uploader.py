@@ -101,16 +101,13 @@ def send_status(ftp: ftplib.FTP, status: Mapping[str, object]) -> int:
     return int(asked[1]) if asked else 0
 
 
-def deliver(ftp: ftplib.FTP, file: BinaryIO, name: str, exported_as: str = "", *, resume: bool = True) -> None:
-    """Returns once there is a receipt. `exported_as` is the name, in any script, of a file from a watched folder.
-
-    A small file is sooner sent again than asked about, and needs no `resume`.
-    """
+def deliver(ftp: ftplib.FTP, file: BinaryIO, name: str, exported_as: str = "") -> None:
+    """Returns once there is a receipt. `exported_as` is the name, in any script, of a file from a watched folder."""
     file.seek(0)
     sha256, size = hashlib.file_digest(file, "sha256").hexdigest(), file.seek(0, os.SEEK_END)  # type: ignore[arg-type]
     last_word = quote(exported_as[-MOST_NAME_LETTERS:], safe="", errors="replace")
     commit = f"SITE COMMIT {name} {size} {sha256} {last_word}".rstrip()
-    held = _size_held(ftp, name) if resume else 0
+    held = _size_held(ftp, name)
     done = held is None and _has_receipt(ftp, commit, sha256)  # the last receipt may have been lost on its way
     for offset in (held if held and held <= size else 0, 0):
         if not done:
@@ -118,6 +115,16 @@ def deliver(ftp: ftplib.FTP, file: BinaryIO, name: str, exported_as: str = "", *
             ftp.storbinary(f"STOR {name}.part", file, 1 << 16, rest=offset or None)
             done = _has_receipt(ftp, commit, sha256)
     if not done:
+        raise UploadError(f"the clinic gave no receipt for {name}")
+
+
+def deliver_piece(ftp: ftplib.FTP, data: bytes, name: str) -> None:
+    """`deliver` for a small file, on the control connection. It is sooner sent again than resumed."""
+    assert ftp.sock is not None
+    sha256 = hashlib.sha256(data).hexdigest()
+    ftp.sendcmd(f"SITE PIECE {name} {len(data)} {sha256}")
+    ftp.sock.sendall(data)
+    if not _is_receipt(ftp.getresp(), sha256):
         raise UploadError(f"the clinic gave no receipt for {name}")
 
 
@@ -153,9 +160,13 @@ def _size_held(ftp: ftplib.FTP, name: str) -> int | None:
         return None
 
 
+def _is_receipt(answer: str, sha256: str) -> bool:
+    return answer.split() == ["200", "RECEIPT", "1", sha256]
+
+
 def _has_receipt(ftp: ftplib.FTP, commit: str, sha256: str) -> bool:
     try:
-        return ftp.sendcmd(commit).split() == ["200", "RECEIPT", "1", sha256]
+        return _is_receipt(ftp.sendcmd(commit), sha256)
     except ftplib.error_perm as error:
         if str(error).startswith(("550", "551")):
             return False

@@ -21,6 +21,7 @@ HEADER, BLOCK, MARK, END = b"H", b"B", b"M", b"E"
 DELTA_BIAS = 128  # keeps the high byte of a small step, up or down, at zero
 LEFT_BEHIND = "earlier_"
 """Starts the name of any file that was on the home computer before that was set up for its present patient."""
+MOST_PIECE_BYTES = 1 << 20  # the clinic holds one in memory until all of it has come
 
 _SYNC = b"\xd1\x7e"
 _HEAD = struct.Struct("<2scIHH")

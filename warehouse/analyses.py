@@ -32,6 +32,19 @@ _CURRENT = (StoredAnalysis.recording_id == bindparam("id"), StoredAnalysis.first
 _MACHINE = select(StoredAnalysis.machine).where(*_CURRENT)
 _CORRECTED = select(func.coalesce(StoredAnalysis.corrected, StoredAnalysis.machine)).where(*_CURRENT)
 
+_PAST_DAYS = (
+    select(
+        StoredRecording.mean_hr_bpm,
+        StoredRecording.af_burden_percent,
+        StoredRecording.v_burden_percent,
+        StoredRecording.qtc_ms,
+    )
+    .filter_by(patient_id=bindparam("patient_id"), kind="day")
+    .where(StoredRecording.date < bindparam("day"), StoredRecording.triage != Triage.UNREADABLE)
+    .order_by(StoredRecording.date.desc())
+    .limit(PAST_DAYS)
+)
+
 
 def limits_for(stored: StoredRecording, clinic_limits: Limits) -> Limits:
     return limits_of(stored.patient, clinic_limits)
@@ -39,7 +52,7 @@ def limits_for(stored: StoredRecording, clinic_limits: Limits) -> Limits:
 
 def limits_of(patient: Patient | None, clinic_limits: Limits) -> Limits:
     """The clinic's can change after the patient's were set. A pause that is urgent for them is still looked for."""
-    limits = replace(clinic_limits, **patient.limits) if patient else clinic_limits
+    limits = replace(clinic_limits, **patient.limits) if patient and patient.limits else clinic_limits
     return replace(limits, pause_s=limits.urgent_pause_s) if limits.urgent_pause_s < limits.pause_s else limits
 
 
@@ -49,24 +62,17 @@ def listing_limits(session: Session, stored: StoredRecording, clinic_limits: Lim
     return StudyLimits(**study.limits).within_reach(limits) if study else limits
 
 
+def af_is_known(session: Session, stored: StoredRecording) -> bool:
+    return known_after(session, stored.patient_id) < (stored.date, stored.id)
+
+
 def history_for(session: Session, stored: StoredRecording) -> History:
     if stored.patient is None:
         return History()
-    earlier = (StoredRecording.patient_id == stored.patient_id, StoredRecording.date < stored.date)
-    past = session.execute(
-        select(
-            StoredRecording.mean_hr_bpm,
-            StoredRecording.af_burden_percent,
-            StoredRecording.v_burden_percent,
-            StoredRecording.qtc_ms,
-        )
-        .where(*earlier, StoredRecording.kind == "day", StoredRecording.triage != Triage.UNREADABLE)
-        .order_by(StoredRecording.date.desc())
-        .limit(PAST_DAYS)
-    ).all()
+    past = session.execute(_PAST_DAYS, {"patient_id": stored.patient_id, "day": stored.date}).all()
     return History(
         sex=stored.patient.sex,
-        known_af=known_after(session, stored.patient_id) < (stored.date, stored.id),
+        known_af=af_is_known(session, stored),
         past_days=tuple(PastDay(rate, af or 0.0, v or 0.0, qtc) for rate, af, v, qtc in reversed(past)),
         previous_ecg=_previous_ecg(session, stored),
     )

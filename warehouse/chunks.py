@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import zstandard
 
+from classifier.beats.arrays import runs
 from recording.errors import NightbeatError
 from recording.model import GAP, Counts
 
@@ -97,9 +98,10 @@ def _frames(data: bytes, at: int, largest: int) -> list[np.ndarray]:
 
 
 def _fill_gaps(counts: Counts, gaps: np.ndarray) -> Counts:
-    last_recorded = np.maximum.accumulate(np.where(gaps, 0, np.arange(counts.shape[1])), axis=1)
-    filled: Counts = np.take_along_axis(counts, last_recorded, axis=1)
-    filled[filled == GAP] = 0
+    filled = counts.copy()
+    for lead, missing in zip(filled, gaps, strict=True):
+        first, end = runs(missing).T
+        lead[missing] = np.repeat(np.where(first > 0, lead[first - 1], 0), end - first)
     return filled
 
 

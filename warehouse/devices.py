@@ -23,6 +23,7 @@ _LATEST_FIRST = (Assignment.since.desc(), Assignment.id.desc())
 _ACCOUNT = select(Device.id, Device.state, Device.secret_sha256).filter_by(serial=bindparam("serial"))
 _CONTACT = update(Device).filter_by(id=bindparam("device_id"))
 _WEARER = select(Assignment.patient_id).filter_by(device_id=bindparam("device_id")).order_by(*_LATEST_FIRST).limit(1)
+_NIGHTLY_ONLY = select(Patient.nightly_only).where(Patient.id == _WEARER.scalar_subquery())
 
 
 def find_device(session: Session, serial: str) -> Device | None:
@@ -103,7 +104,8 @@ def wearer_id(session: Session, device_id: int) -> int | None:
 
 
 def sends_nightly_only(session: Session, device_id: int) -> bool:
-    return bool(session.scalar(select(Patient.nightly_only).filter_by(id=wearer_id(session, device_id))))
+    session.flush()
+    return bool(session.connection().scalar(_NIGHTLY_ONLY, {"device_id": device_id}))
 
 
 def has_had(session: Session, patient_id: int, device_id: int) -> bool:

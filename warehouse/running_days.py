@@ -3,7 +3,7 @@
 from datetime import date, datetime, timedelta
 
 from sqlalchemy import bindparam, delete, select, update
-from sqlalchemy.orm import joinedload, lazyload
+from sqlalchemy.orm import joinedload, lazyload, load_only
 
 from warehouse.database import Session
 from warehouse.recordings import end_of_day
@@ -19,9 +19,16 @@ _DAYS_BEGUN = (
     .where(StoredRecording.origin.between(bindparam("since"), bindparam("moment")))
 )
 _LOCK = select(StoredRecording.id).filter_by(id=bindparam("id")).with_for_update()
+_READ_BY_A_PIECE = (
+    *("patient_id", "date", "timezone", "origin", "fs_hz", "leads", "chunk_samples", "first_sample", "end_sample"),
+    *("samples", "cut_at_sample", "cut_is_excerpt", "running_until", "alarms", "marks", "warnings", "revision"),
+    *("signal_removed_at", "withdrawn_at", "verdict"),
+)
+"""Any other column is fetched when it is asked for."""
 _DAY = (
     select(StoredRecording)
     .filter_by(id=bindparam("id"))
+    .options(load_only(*(getattr(StoredRecording, name) for name in _READ_BY_A_PIECE)))
     .options(joinedload(StoredRecording.patient).load_only(Patient.limits), lazyload(StoredRecording.device))
 )
 
@@ -57,7 +64,7 @@ def latest_day(session: Session, patient_id: int) -> StoredRecording | None:
 def loaded_files(session: Session, device_id: int, day: date) -> list[tuple[int, str, bool]]:
     """The id and hash of each that the device sent for that day, and whether it is a piece."""
     query = select(Upload.id, Upload.sha256, Upload.is_piece).filter_by(device_id=device_id, date=day, state="loaded")
-    return [(row.id, row.sha256, row.is_piece) for row in session.execute(query)]
+    return [(row.id, row.sha256, row.is_piece) for row in session.execute(query.order_by(Upload.id))]
 
 
 def forget_pieces(session: Session, upload_ids: list[int], whole_id: int) -> None:

@@ -44,7 +44,7 @@ def passes_at_a_glance(
         return False
     if (seen := glance_at(around, analyses.limits_for(stored, clinic.settings.limits))).may_be_urgent:
         return False
-    if seen.may_be_af and not alarms.lists_af(stored) and not analyses.history_for(session, stored).known_af:
+    if seen.may_be_af and not alarms.lists_af(stored) and not analyses.af_is_known(session, stored):
         return False
     return not (seen.may_be_af or seen.may_hold_a_run) or notifying.limits_on(session, stored) is None
 

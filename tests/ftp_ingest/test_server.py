@@ -11,6 +11,8 @@ import pytest
 from clinic.patients.enrolling import revoke_credentials
 from ftp_ingest import device_folder
 from ftp_ingest.handler import DeviceHandler
+from patient_agent.uploader import deliver_piece
+from recording.dayfile import MOST_PIECE_BYTES
 from tests.clinics import Enrolled, enrol, with_settings
 from tests.real_parts import free_port, wait_until
 from tests.uploading import ftp_server, kept, logged_in, send
@@ -81,6 +83,31 @@ def test_another_devices_file_earns_no_receipt(clinic, ftp):
     send(ftp, "day.nbd", DATA)
     with logged_in(clinic, enrol(clinic, "Bo", "NB0002")) as other, pytest.raises(ftplib.error_perm, match="550"):
         other.sendcmd(COMMIT)
+
+
+def test_pieces_on_the_control_connection_get_the_same_receipt_and_the_same_checks(clinic, ada, ftp):
+    for data in (DATA, b"\r\n", DATA):
+        deliver_piece(ftp, data, "a.nbd")
+    assert kept(clinic) == [("a.nbd", DATA), ("a.nbd", b"\r\n")]
+    for size in (0, MOST_PIECE_BYTES + 1):
+        with pytest.raises(ftplib.error_perm, match="501"):
+            ftp.sendcmd(f"SITE PIECE b.nbd {size} {SHA256}")
+    ftp.sendcmd(f"SITE PIECE b.nbd 4 {SHA256}")
+    ftp.sock.sendall(b"torn")
+    assert ftp.getline().startswith("551")
+    revoke_credentials(clinic, "NB0001")
+    with pytest.raises(ftplib.error_perm, match="530"):
+        deliver_piece(ftp, b"later", "c.nbd")
+    assert len(kept(clinic)) == len(list(clinic.home.glob("originals/*/*"))) == 2
+
+
+def test_pieces_stop_at_the_quota(clinic, ada):
+    with ftp_server(with_settings(clinic, ftp={"quota_mb": 1})), logged_in(clinic, ada) as ftp:
+        for letter in (b"a", b"b"):
+            deliver_piece(ftp, letter * 400_000, "a.nbd")
+        with pytest.raises(ftplib.error_perm, match="552"):
+            deliver_piece(ftp, b"c" * 400_000, "a.nbd")
+    assert len(kept(clinic)) == 2
 
 
 def test_temporary_name_counts_once_it_is_renamed(clinic, ftp):

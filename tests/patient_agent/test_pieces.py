@@ -37,6 +37,15 @@ def test_wherever_the_writer_has_got_to_each_record_is_sent_once(sizes):
     assert sent == RECORDS
 
 
+def test_no_piece_is_larger_than_the_clinic_takes(tmp_path):
+    large = [dayfile.Record(dayfile.BLOCK, n * 8000, 8000, bytes(60_000)) for n in range(40)]
+    (path := tmp_path / "2026-03-01_day_0a0a0a.open").write_bytes(GROWN + b"".join(r.encode() for r in large))
+    (pieces := Pieces(tmp_path)).ask_every(240)
+    sent = [piece.data for piece in pieces.unsent([path])]
+    assert max(map(len, sent)) <= dayfile.MOST_PIECE_BYTES
+    assert [r for data in sent for _, r in list(dayfile.records(io.BytesIO(data)))[1:]] == RECORDS + large
+
+
 def agent_with_a_day(clinic, folder):
     config = parse_config(config_text(clinic, enrol(clinic, timezone="UTC")))
     record_days(synthetic_ecg("sinus", 10), folder, "NB0001", config.zone, START)

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Any
 
-from sqlalchemy import Connection, ForeignKey, Index, UniqueConstraint, event, inspect, true, update
+from sqlalchemy import Connection, ForeignKey, Index, UniqueConstraint, bindparam, event, inspect, true, update
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from warehouse.tables.base import NO_REUSED_IDS, Base, Code, Id, Prose
@@ -55,10 +55,18 @@ _LAPSE_A_SIGNATURE = ("patient_id", "revision", "samples", "needs_review", "verd
 """Of a recording. New ECG, a correction, a graver analysis, another verdict and a move each change one of them."""
 
 
+# Every piece of a running day runs this, and building a statement costs more than running it.
+_LAPSE = (
+    update(Study)
+    .where(Study.patient_id == bindparam("patient"), Study.signed == true())
+    .where(Study.first_date <= bindparam("day"), Study.last_date >= bindparam("day"))
+    .values(signed=False)
+)
+
+
 def _lapse_studies(connection: Connection, patient_ids: set[int | None], day: dt.date) -> None:
-    if known := patient_ids - {None}:
-        holding = (Study.patient_id.in_(known), Study.first_date <= day, Study.last_date >= day)
-        connection.execute(update(Study).where(*holding, Study.signed == true()).values(signed=False))
+    for patient_id in sorted(filter(None, patient_ids)):
+        connection.execute(_LAPSE, {"patient": patient_id, "day": day})
 
 
 @event.listens_for(StoredRecording, "after_insert")

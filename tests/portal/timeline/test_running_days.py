@@ -105,7 +105,7 @@ def until_the_night(home, staff):
 def send_piece(home, mv, start, name="2026-03-01_piece_0a-0.nbd", excerpt=True, serial="NB0001"):
     data = agent_file(Recording.from_millivolts(mv, FS_HZ), start, excerpt=excerpt, serial=serial)
     with uploader.connected(home.config) as ftp:
-        uploader.deliver(ftp, io.BytesIO(data), name, resume=False)
+        uploader.deliver_piece(ftp, data, name)
 
 
 @on_each_database
