@@ -6,14 +6,18 @@ see it.
 
 import gzip
 import re
+import statistics
 import zipfile
 import zlib
+from bisect import bisect
 from dataclasses import replace
 
 from patient_agent.config import decode_config
 from patient_agent.exports.listing import HEAD_BYTES, File
 
 LEAST_SAMPLES = 500  # ten seconds at the slowest rate that shows beats
+MOST_COLUMNS = 16  # a wider table may hold its trace along the rows
+BEYOND_CHANCE = 3  # standard errors. Higher keeps more tables at home, and in the end a noisy ECG
 FASTEST_WAV_HZ = 4000  # anything faster may be speech
 DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, ValueError)
 """What a broken archive raises, and one with a password or an unusual compression."""
@@ -33,6 +37,7 @@ _ECG_CONTENT = re.compile(
 )
 _ECG_XML = re.compile(r"<(\w+:)?(AnnotatedECG|RestingECG)", re.IGNORECASE)
 _PLACES = re.compile(r"latitude|\blat\b.{0,40}\b(lon|lng|long)\b", re.IGNORECASE | re.DOTALL)
+_NUMBER = re.compile(r"-?[0-9]{1,18}(?:\.[0-9]+)?")
 _TOKEN = re.compile(
     r"(?P<word>\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d\d+|\d\d?:\d\d(?=:\d\d|[\s,;])|[^\W\d_]{2,})"
     r"|\d+(?:\.\d+)?"
@@ -60,7 +65,7 @@ def is_ecg(file: File) -> bool:
         return bool(_ECG_XML.search(text))
     if suffix in _DATA_SUFFIXES:
         return False
-    return _holds_samples(text) and bool(_ECG_WORD.search(text) or not _PLACES.search(text))
+    return _holds_samples(text) and bool(_ECG_WORD.search(text) or not (_PLACES.search(text) or _is_no_trace(text)))
 
 
 def is_named_ecg(file: File) -> bool:
@@ -79,6 +84,30 @@ def _holds_samples(text: str) -> bool:
             words.add(word)
             run = 0
     return False
+
+
+def _is_no_trace(text: str) -> bool:
+    """A table in which every column either counts the rows or jumps at random. In doubt it may be a trace.
+
+    Beats are not looked for, since the ECG that matters most has none.
+    """
+    rows = [row for line in text.splitlines() if (row := _NUMBER.findall(line))]
+    width = statistics.mode(map(len, rows)) if rows else 0
+    rows = [row for row in rows if len(row) == width]
+    if len(rows) < LEAST_SAMPLES or width > MOST_COLUMNS:
+        return False
+    return not any(_may_be_a_trace([float(number) for number in column]) for column in zip(*rows, strict=True))
+
+
+def _may_be_a_trace(values: list[float]) -> bool:
+    if values == (ordered := sorted(values)):
+        return values[0] == values[-1]
+    ranks = [bisect(ordered, value) for value in values]  # or R waves, and a number in the heading, outweigh the rest
+    least = BEYOND_CHANCE / len(values) ** 0.5
+    try:
+        return any(abs(statistics.correlation(ranks[:-lag], ranks[lag:])) > least for lag in (1, 2, 3))
+    except statistics.StatisticsError:  # a flat line, but for one end
+        return True
 
 
 def _packs_ecg(file: File) -> bool:

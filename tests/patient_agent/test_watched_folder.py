@@ -29,6 +29,7 @@ from patient_agent.exports.recognising import is_ecg
 from patient_agent.exports.watch import OVERDUE_LOOKS, STILL_LOOKS, FolderWatch
 from portal.review.wording import agent_status
 from reports.exports.edf import write_edf
+from tests.classifier.danger import hearts
 from tests.clinics import enrol
 from tests.uploading import ftp_server, kept
 from tests.wearing import START, config_text, uploads
@@ -303,6 +304,7 @@ def private_files():
         "statement.csv": "".join(f"{day:%d/%m/%Y},GROCER,-{rng.randint(1, 90)}.50,1200.00\n" for day in days).encode(),
         "sugar.txt": "".join(f"{day};{rng.randint(70, 190)}\n" for day in days).encode("utf-16"),
         "pulse.csv": "".join(f"08:{n // 60 % 60:02}:{n % 60:02},{rng.randint(60, 90)}\n" for n in range(3000)).encode(),
+        "sums.csv": "".join(f"{n},{rng.randint(1, 900)}.{rng.randint(10, 99)}\n" for n in range(3000)).encode(),
         "walk.json": json.dumps([{"latitude": rng.random(), "longitude": rng.random()} for _ in days]).encode(),
         "walk.gpx": b"<gpx>" + numbers,
         "export.xml": b"<HealthData><Record type='ECG'/>" + numbers,
@@ -378,6 +380,13 @@ def test_every_sample_file_of_a_real_device_reaches_the_clinic(home, clinic, sha
 def test_every_layout_of_text_export_is_known_for_an_ecg(shared_data):
     exports = listing.exports_in_folder(shared_data / "inputs" / "text", Path())
     assert [export.main.name.name for export in exports if not is_ecg(export.main)] == ["expected.csv"]
+
+
+@pytest.mark.parametrize("every", [1, 5], ids=["250 Hz", "50 Hz"])
+@pytest.mark.parametrize("heart", [hearts.sinus, hearts.vt, hearts.vf, hearts.quiet, lambda s: np.zeros(s * 250)])
+def test_bare_numbers_from_a_heart_are_sent_whether_it_beats_or_not(heart, every):
+    content = "".join(f"{n},{mv:.3f}\n" for n, mv in enumerate(heart(30)[::every])).encode()
+    assert is_ecg(listing.File(listing.PurePosixPath("a.csv"), len(content), (), lambda: io.BytesIO(content)))
 
 
 def test_an_export_that_cannot_be_read_is_in_quarantine_and_its_day_is_not_received(home, clinic):
