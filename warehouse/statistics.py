@@ -54,7 +54,8 @@ def _in_period(first: date, last: date) -> tuple[ColumnElement[bool], ...]:
 
 def count_findings(session: Session, first: date, last: date) -> Findings:
     stored, machine, counts = StoredRecording, StoredAnalysis, Findings()
-    kinds = (machine.machine_triage, machine.machine_finding_codes, stored.finding_codes, stored.needs_review)
+    is_open = stored.needs_review | stored.running_until.is_not(None)  # a running day is listed only once it ends
+    kinds = (machine.machine_triage, machine.machine_finding_codes, stored.finding_codes, is_open)
     query = select(*kinds, func.count()).join_from(stored, machine).where(*_in_period(first, last))
     for triage, machine_codes, standing_codes, needs_review, count in session.execute(query.group_by(*kinds)):
         counts.triage[triage] += count
