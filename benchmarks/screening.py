@@ -243,7 +243,7 @@ def time_to_alert(patients, planted):
             onset_s |= {patient.serial: zero_s - EARLIER_S + at_s} if at_s else {}
         list(pool.map(lambda n: everyone[n].live_until(zero_s - every_s * (n + 1) / patients), range(patients)))
         wait_for_work(clinic)
-        meter, waits_s, read = Meter(server), {}, 0
+        meter, waits_s, read, others = Meter(server), {}, 0, Counter()
         late_s = max(0.0, time.time() - zero_s)
         wait_until(lambda: time.time() >= zero_s, 600)
         meter.start()
@@ -251,13 +251,15 @@ def time_to_alert(patients, planted):
             list(pool.map(lambda patient: patient.live_until(time.time()), everyone))
             for mail in mailbox.mails[read:]:
                 read, serial = read + 1, re.search(r"NB\d{4}", text_of(mail))
-                if serial and serial[0] in onset_s and "ventricular tachycardia" in mail["Subject"]:
-                    waits_s.setdefault(serial[0], time.time() - onset_s[serial[0]])
+                if serial and serial[0] in onset_s.keys() - waits_s and "ventricular tachycardia" in mail["Subject"]:
+                    waits_s[serial[0]] = time.time() - onset_s[serial[0]]
+                else:
+                    others[mail["Subject"]] += 1
             time.sleep(max(0.0, now_s + 2 - time.time()))
         share = sum(meter.read().values()) / (time.time() - zero_s)
     waits = np.array([waits_s.get(serial, np.inf) for serial in onset_s])
     median_s, p95_s = np.quantile(waits, [0.5, 0.95], method="inverted_cdf")
-    print(f"{patients} patients; {len(waits_s)} of {len(waits)} planted VTs alerted; {read - len(waits_s)} other mails")
+    print(f"{patients} patients; {len(waits_s)} of {len(waits)} planted VTs alerted; other mails: {dict(others)}")
     print(f"onset to mail: median {median_s:.0f} s, 95th percentile {p95_s:.0f} s, most {waits.max():.0f} s")
     print(f"meanwhile the clinic's work took {share:.0%} of a core; the start was {late_s:.0f} s late")
 
