@@ -14,7 +14,7 @@ from clinic.live import ending
 from clinic.maintenance import health, retention
 from clinic.patients import missing
 from clinic.recordings import today
-from ftp_ingest import device_folder
+from ftp_ingest import device_folder, joining
 from jobs import cluster, message_round
 from jobs.dispatch import Dispatcher
 from jobs.live_watcher import Watcher
@@ -39,6 +39,7 @@ ROUTINES = (
     Routine("deadline", 10, missing.close_due_nights),
     Routine("ending calls", 1, ending.end_finished_calls),
     Routine("tidying", 3600, lambda clinic: device_folder.tidy(clinic.inbox)),
+    Routine("joining pieces", 3600, lambda clinic: joining.join_pieces(clinic.inbox)),
     Routine("retention", 3600, retention.remove_old_signal),
     Routine("disk", 300, health.free_disk),
     Routine("messages", 1, message_round.tick),

@@ -76,8 +76,7 @@ def _read_piece(path: Path, at: int) -> tuple[Piece, bool] | None:
             if (end := file.tell()) - start > FULL_BYTES:
                 break
         if any(record.samples for record in records):
-            whole = (header, *records, dayfile.Record(dayfile.END, len(records) + 1))
-            data = dayfile.PREAMBLE + b"".join(record.encode() for record in whole)
+            data = dayfile.whole_file([header, *records])
             name = f"{path.stem.replace('_day_', '_piece_')}-{start}.nbd"
             return Piece(name, data, path.stem, end), len(records) == MOST_RECORDS or end - start > FULL_BYTES
     return None

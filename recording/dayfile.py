@@ -62,6 +62,11 @@ def block(first: int, counts: Sequence[int]) -> Record:
     return Record(BLOCK, first, len(counts), packer.compress(raw[::2] + raw[1::2]) + packer.flush())
 
 
+def whole_file(content: Sequence[Record]) -> bytes:
+    """`content` starts with the header."""
+    return PREAMBLE + b"".join(record.encode() for record in (*content, Record(END, len(content))))
+
+
 def read_record(file: BinaryIO) -> Record:
     at, head = file.tell(), file.read(_HEAD.size)
     if len(head) == _HEAD.size:

@@ -2,15 +2,18 @@
 
 from datetime import date, datetime, timedelta
 
-from sqlalchemy import bindparam, delete, select, update
+from sqlalchemy import bindparam, delete, func, select, update
 from sqlalchemy.orm import joinedload, lazyload, load_only
 
 from warehouse.database import Session
 from warehouse.recordings import end_of_day
 from warehouse.tables.patients import Patient
 from warehouse.tables.recordings import StoredRecording, Upload
+from warehouse.uploads import find_upload, get_upload
 
 LONGEST_DAY = timedelta(hours=25)
+_KEPT_PIECE = (Upload.is_piece, Upload.state == "loaded", Upload.file_removed_at.is_(None))
+_AS_THE_LAST_PIECE = ("sender", "received_at", "device_id", "patient_id", "wearer_id", "recording_id", "date", "state")
 
 # Every piece runs these, and building a statement or fetching a column costs more than finding the row.
 _DAYS_BEGUN = (
@@ -65,6 +68,31 @@ def loaded_files(session: Session, device_id: int, day: date) -> list[tuple[int,
     """The id and hash of each that the device sent for that day, and whether it is a piece."""
     query = select(Upload.id, Upload.sha256, Upload.is_piece).filter_by(device_id=device_id, date=day, state="loaded")
     return [(row.id, row.sha256, row.is_piece) for row in session.execute(query.order_by(Upload.id))]
+
+
+def ended_with_pieces(session: Session) -> list[int]:
+    """The recordings that run no longer, and have several."""
+    query = select(StoredRecording.id).filter_by(running_until=None).join_from(Upload, StoredRecording)
+    return list(session.scalars(query.where(*_KEPT_PIECE).group_by(StoredRecording.id).having(func.count() > 1)))
+
+
+def pieces_of(session: Session, recording_id: int) -> list[Upload]:
+    return list(
+        session.scalars(select(Upload).filter_by(recording_id=recording_id).where(*_KEPT_PIECE).order_by(Upload.id))
+    )
+
+
+def register_joined(session: Session, last: Upload, sha256: str, size: int) -> int:
+    """A file that holds the records of several pieces. It stands in the register as the last of them does now."""
+    if known := find_upload(session, sha256, last.sender):
+        return known.id
+    last = get_upload(session, last.id)
+    joined = Upload(sha256=sha256, size=size, name=f"{last.date}_joined.nbd")
+    for name in _AS_THE_LAST_PIECE:
+        setattr(joined, name, getattr(last, name))
+    session.add(joined)
+    session.flush()
+    return joined.id
 
 
 def forget_pieces(session: Session, upload_ids: list[int], whole_id: int) -> None:

@@ -16,9 +16,11 @@ from clinic.recordings import analysis, filing, screening, today
 from clinic.recordings.intake import load_upload
 from clinic.review import reviewing
 from clinic.studies.reporting import report_pdf
+from ftp_ingest.joining import join_pieces
 from patient_agent import spool, uploader
 from recording import dayfile
 from recording.model import GAP, Recording
+from recording.readers.dayfile import read_dayfile
 from tests.at_home import Home
 from tests.browsing import user_in_role, words
 from tests.classifier.danger.hearts import jolt_then_quiet, quiet, vf
@@ -32,6 +34,7 @@ from tests.timelines import DAY, FS_HZ, MIDNIGHT, MORNING, Ward, agent_file, on_
 from tests.uploading import ftp_server
 from tests.wearing import uploads
 from warehouse.standing import Standing, standing_of
+from warehouse.statistics import count_findings
 from warehouse.tables.patients import Patient
 
 
@@ -187,6 +190,7 @@ def test_vf_just_before_the_electrodes_come_off_alerts(home, staff):
     assert staff.alerts == ["Ventricular fibrillation or flutter"]
 
 
+@on_each_database
 def test_day_whose_computer_dies_is_analysed_and_listed_with_every_piece_kept(home, staff):
     home.wear(beating(260))
     home.is_online = False
@@ -197,6 +201,9 @@ def test_day_whose_computer_dies_is_analysed_and_listed_with_every_piece_kept(ho
     staff.operator = staff.client_as("operator")
     assert staff.is_on_worklist and "Incomplete: the day's whole file has not arrived" in staff.open()
     assert len(list(staff.clinic.home.glob("originals/*/*"))) == len(uploads(staff.clinic)) == 2
+    join_pieces(staff.clinic.inbox)
+    (joined,) = uploads(staff.clinic)
+    assert np.array_equal(read_dayfile(staff.clinic.inbox.original(joined.sha256)).counts()[0], staff.counts(staff.day))
 
 
 def test_vf_before_a_power_cut_is_sent_when_the_computer_starts_again(home, staff):
@@ -316,6 +323,14 @@ def test_screening_that_fails_is_announced_and_the_whole_day_is_analysed(home, s
     assert sum("could not be screened" in text_of(mail) for mail in staff.mailbox.mails) == 1
 
 
+def test_finding_of_a_running_day_that_was_only_opened_does_not_count_as_reviewed(home, staff):
+    home.wear(beating(260, pause=(70, 74)))
+    staff.open()
+    with staff.clinic.db.read() as session:
+        counts = count_findings(session, DAY, DAY)
+    assert (counts.found["pause"], counts.reviewed["pause"], staff.is_on_worklist) == (1, 0, False)
+
+
 def test_symptom_lists_a_running_day_at_once(home, staff):
     home.wear(beating(130, pause=(70, 74)), presses_s=(50,))
     assert (staff.alerts, staff.is_on_worklist, staff.day.is_running) == (["Symptom with an arrhythmia"], True, True)
@@ -336,6 +351,14 @@ def test_ecg_from_the_recorders_memory_alerts_for_yesterday_which_is_then_analys
     home.wait(minutes=31)
     assert (staff.day.is_running, staff.day.cut_at_sample, len(staff.alerts)) == (False, None, 1)
     assert (staff.counts(staff.day) != GAP).all() and len(uploads(staff.clinic)) == 3
+    for _ in range(2):
+        join_pieces(staff.clinic.inbox)
+    _, joined = uploads(staff.clinic)
+    assert len(list(staff.clinic.home.glob("originals/*/*"))) == 2 and not list(find_faults(staff.clinic))
+    assert (
+        read_dayfile(staff.clinic.inbox.original(joined.sha256)).counts()[0].tolist()
+        == missed[150 * FS_HZ : 250 * FS_HZ]
+    )
 
 
 def test_pieces_follow_a_running_day_that_was_moved_and_alert_under_the_new_name(home, staff, bo):
