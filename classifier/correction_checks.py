@@ -189,6 +189,8 @@ def _missing_target(correction: Correction, analysis: Analysis) -> str | None:
         return "unreadable ECG cannot be rejected, because nothing was analysed there"
     if action == "reject_episode" and not any(e.kind == value and overlaps(e, correction) for e in summary.episodes):
         return f"there is no episode of kind {value!r} in that span"
+    if action == "set_measurement" and not overrides.can_be_set(summary.measurements, value):
+        return "that lead was not measured in this recording"
     if action == "reject_finding" and all(finding.code != value for finding in summary.findings):
         return f"there is no finding {value!r} in this recording"
     return None

@@ -12,6 +12,7 @@ from classifier.limits import LimitField
 from classifier.measurements import Measurements
 from classifier.rejections import codes_resting_on
 from classifier.result import Finding, Summary
+from classifier.st_overrides import LEAD_OF, RESTS_ON_A_REVIEWER, st_findings_with, with_levels
 from classifier.vocabulary import EpisodeKind, FindingCode
 
 MEASURES = {
@@ -25,12 +26,14 @@ MEASURES = {
         LimitField("p_axis_deg", "P axis", "°", -180, 180),
         LimitField("qrs_axis_deg", "QRS axis", "°", -180, 180),
         LimitField("t_axis_deg", "T axis", "°", -180, 180),
+        *(LimitField(name, f"ST in {lead}", "mV", -3, 3) for name, lead in LEAD_OF.items()),
     )
 }
-"""The fields of Measurements that a reviewer may set. QTc is Bazett's."""
+"""What a reviewer may set: fields of Measurements, and the ST level at the J point of each lead. QTc is Bazett's."""
 DRIFT = (
     20.0  # ms or degrees. Once more ECG moves the machine's own value by more, the reviewer's no longer speaks for it
 )
+DRIFT_MV = 0.05
 VENTRICULAR = (EpisodeKind.VT, EpisodeKind.VF)
 RHYTHMS_OF_EPISODES = (*VENTRICULAR, EpisodeKind.AF, EpisodeKind.FLUTTER, EpisodeKind.SVT, EpisodeKind.JUNCTIONAL)
 """Such a main rhythm needs episodes of its kind, so that the burden and the findings agree with it."""
@@ -57,12 +60,25 @@ def with_main_rhythm(summary: Summary, stated: StatedRhythm | None) -> Summary:
     return replace(summary, rhythm=stated.rhythm, overruled_rhythm=summary.rhythm)
 
 
+def value_of(measurements: Measurements, name: str) -> float | None:
+    owner, field = (measurements.leads.get(LEAD_OF[name]), "st_mv") if name in LEAD_OF else (measurements, name)
+    return getattr(owner, field) if owner else None
+
+
+def decimals_of(name: str) -> int:
+    return 2 if name in LEAD_OF else 0
+
+
+def can_be_set(measurements: Measurements, name: str) -> bool:
+    return name not in LEAD_OF or LEAD_OF[name] in measurements.leads
+
+
 def machine_value(measurements: Measurements, name: str) -> float | None:
-    return measurements.overruled.get(name, getattr(measurements, name))
+    return measurements.overruled.get(name, value_of(measurements, name))
 
 
-def has_drifted(then: float | None, now: float | None) -> bool:
-    return now is not None and (then is None or abs(now - then) > DRIFT)
+def has_drifted(name: str, then: float | None, now: float | None) -> bool:
+    return now is not None and (then is None or abs(now - then) > (DRIFT_MV if name in LEAD_OF else DRIFT))
 
 
 def with_measurement(measurements: Measurements, name: str, value: float, rr_s: float | None) -> Measurements:
@@ -82,6 +98,8 @@ def with_measurement(measurements: Measurements, name: str, value: float, rr_s: 
         other_deg = measurements.t_axis_deg if name == "qrs_axis_deg" else measurements.qrs_axis_deg
         values["qrs_t_angle_deg"] = angle_between(value, other_deg)
     overruled = measurements.overruled | {one: machine_value(measurements, one) for one in values}
+    if name in LEAD_OF:
+        return replace(with_levels(measurements, {name: round(value, decimals_of(name))}), overruled=overruled)
     whole = {one: None if number is None else float(round(number)) for one, number in values.items()}
     return replace(measurements, **whole, overruled=overruled)  # type: ignore[arg-type]
 
@@ -91,7 +109,7 @@ def findings_with(measurements: Measurements, findings: Sequence[Finding]) -> tu
     from classifier.twelve_lead.ranges import usual_range
     from classifier.twelve_lead.statements import contradicted
 
-    names = measurements.overruled.keys()
+    names = measurements.overruled.keys() - LEAD_OF.keys()
     again: set[str] = {code for name in names for code in codes_resting_on(name)}
     outdated = again | ({FindingCode.ABSENT_P} if names & {"p_ms", "pr_ms"} else set())
     is_narrow = "qrs_ms" in names and not usual_range("qrs_typical_ms", None).above(measurements.qrs_typical_ms)
@@ -102,10 +120,9 @@ def findings_with(measurements: Measurements, findings: Sequence[Finding]) -> tu
         again.discard(FindingCode.WIDE_QRS)
     if is_narrow and any(finding.code == FindingCode.ST_ELEVATION_SECONDARY for finding in findings):
         again, outdated = again | set(_ST_ELEVATION), outdated | set(_ST_ELEVATION)  # a wide QRS had excused it
-    return (
-        *(finding for finding in findings if finding.code not in outdated),
-        *(finding for finding in _judged(measurements) if finding.code in again),
-    )
+    kept = [finding for finding in findings if finding.code not in outdated]
+    judged = [finding for finding in _judged(measurements) if finding.code in again]
+    return tuple(st_findings_with(measurements, [*kept, *judged]))
 
 
 def _judged(measurements: Measurements) -> Iterator[Finding]:
@@ -119,7 +136,7 @@ def _judged(measurements: Measurements) -> Iterator[Finding]:
     beat = MeasuredBeat(replace(measurements, qrs_typical_ms=measurements.qrs_typical_ms or 0), shape, is_twelve, True)
     for finding in list_shape_findings(beat):
         judged = for_review(finding) if is_twelve else finding
-        yield replace(judged, reason=f"{finding.reason} It rests on a reviewer's measurement.")
+        yield replace(judged, reason=f"{finding.reason} {RESTS_ON_A_REVIEWER}")
 
 
 def without_overruled_hours(summary: Summary) -> Summary:

@@ -47,7 +47,8 @@ MEASURES_OF_FINDING: dict[str, tuple[str, ...]] = {
 
 
 def codes_resting_on(measure: str) -> set[str]:
-    return {code for code, measures in MEASURES_OF_FINDING.items() if measure in measures}
+    """Whichever lead it names, as in `st_mv:V2`."""
+    return {code for code, measures in MEASURES_OF_FINDING.items() if measure.partition(":")[0] in measures}
 
 
 def episode_events(episodes: Sequence[Episode], summary: Summary, limits: Limits) -> list[Event]:

@@ -275,7 +275,9 @@ def _set_measurement(correction: Correction, observed: Observed) -> Observed:
     name, then = correction.value, correction.seen.overruled if correction.seen else None
     now = overrides.machine_value(observed.measurements, name)
     has_grown = _seen_share(correction, observed) < 0.99
-    if correction.number is None or isinstance(then, str) or (has_grown and overrides.has_drifted(then, now)):
+    if correction.number is None or isinstance(then, str) or (has_grown and overrides.has_drifted(name, then, now)):
+        return observed
+    if not overrides.can_be_set(observed.measurements, name):
         return observed
     measured = overrides.with_measurement(observed.measurements, name, correction.number, _usual_rr_s(observed))
     return replace(

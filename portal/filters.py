@@ -95,7 +95,7 @@ def age(birth_date: date) -> int:
 
 
 def number(value: float | None, digits: int = 0, unit: str = "") -> str:
-    return NOTHING if value is None else f"{value:,.{digits}f}\N{NO-BREAK SPACE}{unit}".strip()
+    return NOTHING if value is None else f"{value:z,.{digits}f}\N{NO-BREAK SPACE}{unit}".strip()
 
 
 FILTERS: dict[str, Callable[..., object]] = {

@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import Any
 
 from classifier.episode_types import EPISODE_TYPES
-from classifier.overrides import MEASURES
+from classifier.overrides import MEASURES, decimals_of, value_of
 from classifier.result import Summary
 from classifier.wording import EPISODE_NAMES, RHYTHM_NAMES, count_text, duration_text, in_a_sentence
 from warehouse.review_changes import Change
@@ -58,8 +58,8 @@ def has_lapsed(stored: StoredRecording, change: Change, summary: Summary) -> boo
     if change.action == "set_rhythm":
         return summary.rhythm != change.value
     if change.action == "set_measurement":
-        measured = summary.measurements
-        return change.value not in measured.overruled or getattr(measured, change.value) != round(change.number or 0)
+        measured, number = summary.measurements, round(change.number or 0, decimals_of(change.value))
+        return change.value not in measured.overruled or value_of(measured, change.value) != number
     stated_as, start_s, end_s = EPISODE_TYPES[change.value], change.start_s, change.end_s
     return not any(
         one.start_s + stored.offset_s < end_s and one.end_s + stored.offset_s > start_s
@@ -88,4 +88,4 @@ def _rhythm(word: str) -> str:
 
 
 def _measured(name: str, value: float | None) -> str:
-    return f"{value:.0f} {MEASURES[name].unit}".replace(" °", "°")
+    return f"{value:z.{decimals_of(name)}f} {MEASURES[name].unit}".replace(" °", "°")

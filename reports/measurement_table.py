@@ -75,6 +75,10 @@ def lead_table(measurements: Measurements) -> Table:
         ]
         for field, label in _BY_LEAD.items()
     }
+    for place, lead in enumerate(leads):
+        if f"st_mv:{lead}" in measurements.overruled:
+            level = rows[_BY_LEAD["st_mv"]]
+            level[place] = replace(level[place], text=f"{level[place].text}*")
     return Table(leads, rows)
 
 

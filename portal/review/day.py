@@ -5,7 +5,6 @@ from werkzeug import Response
 
 from classifier.correction_checks import RHYTHMS
 from classifier.episode_types import EPISODE_TYPES
-from classifier.overrides import MEASURES
 from clinic.recordings import today
 from clinic.review import reviewing
 from clinic.review.presence import report_presence
@@ -57,7 +56,6 @@ def day(recording_id: int) -> str:
         wave_marks=MARKS,
         episode_types=EPISODE_TYPES,
         rhythms=RHYTHMS,
-        measures=MEASURES,
         study=study,
     )
 

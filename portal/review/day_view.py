@@ -8,9 +8,10 @@ from itertools import compress
 from typing import Any
 
 from classifier.episode_types import EPISODE_TYPES, type_of
-from classifier.limits import Limits
+from classifier.limits import LimitField, Limits
+from classifier.measurements import Measurements
 from classifier.minute_ranges import minute_ranges
-from classifier.overrides import MEASURES
+from classifier.overrides import MEASURES, can_be_set, decimals_of, value_of
 from classifier.rejections import covered, episode_events, longest_episode
 from classifier.result import Episode, Event, Summary
 from classifier.rhythm.findings import finding_code
@@ -163,15 +164,21 @@ class DayView:
 
     def measured(self, name: str) -> float | None:
         """Of the two widths of the QRS, the one that is held against its limit."""
-        values = vars(self.summary.measurements) if self.summary else {}
-        return (name == "qrs_ms" and values.get("qrs_typical_ms")) or values.get(name)
+        measured = self.summary.measurements if self.summary else Measurements()
+        return (name == "qrs_ms" and measured.qrs_typical_ms) or value_of(measured, name)
+
+    @property
+    def measures(self) -> dict[str, tuple[LimitField, int]]:
+        """What a reviewer may set in this recording, each with its number of decimals."""
+        measured = self.summary.measurements if self.summary else Measurements()
+        return {name: (field, decimals_of(name)) for name, field in MEASURES.items() if can_be_set(measured, name)}
 
     def overruled(self, name: str) -> str | None:
         """What the machine measured, where the value is a reviewer's."""
         overruled = self.summary.measurements.overruled if self.summary else {}
         if name not in overruled:
             return None
-        return "nothing" if overruled[name] is None else f"{overruled[name]:.0f}"
+        return "nothing" if overruled[name] is None else f"{overruled[name]:z.{decimals_of(name)}f}"
 
     def has_lapsed(self, change: Change) -> bool:
         return self.summary is not None and has_lapsed(self.stored, change, self.summary)
@@ -201,7 +208,7 @@ class DayView:
             "episodes": list(self._episode_facts(summary)) if summary else [],
             "finding_names": {finding.code: finding.text for finding in summary.findings} if summary else {},
             "rhythm": summary.rhythm if summary else None,
-            "measures": {name: self.measured(name) for name in MEASURES},
+            "measures": {name: self.measured(name) for name in self.measures},
             "last_end_s": self.last_end_s,
             "minute_range_bpm": self.minute_range_bpm,
             "minute_hr_bpm": summary.minute_hr_bpm if summary else [],

@@ -66,8 +66,9 @@ export class Editor {
     const measuredMs = name || !this.#measured ? null : Math.round(1000 * (this.#measured[1] - this.#measured[0]));
     measure.value = name ?? "";
     measure.onchange = () => {
-      const { lowest = "", highest = "", unit = "ms" } = measure.selectedOptions[0].dataset;
-      Object.assign(number, { min: lowest, max: highest, value: measuredMs ?? this.source.facts.measures[measure.value] ?? "" });
+      const { lowest = "", highest = "", unit = "ms", step = 1 } = measure.selectedOptions[0].dataset;
+      const known = this.source.facts.measures[measure.value]?.toFixed(step < 1 ? 2 : 0);
+      Object.assign(number, { min: lowest, max: highest, step, value: (unit === "ms" ? measuredMs : null) ?? known ?? "" });
       element("measurement-unit").textContent = unit;
     };
     measure.onchange();

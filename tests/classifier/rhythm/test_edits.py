@@ -273,6 +273,7 @@ def test_st_elevation_that_a_wide_qrs_excused_is_urgent_once_the_qrs_is_set_narr
         (("add_episode", "vt", 10, 20), {"number": 9}, "Rate must be a number from 60 to 400"),
         (("add_episode", "af", 10, 90), {"number": 90}, "only VT and SVT"),
         (("add_episode", "svt", 121, 130), {}, "change its kind instead"),
+        (("set_measurement", "st_mv:V2"), {"number": 0.2}, "lead was not measured"),
         (("retype_episodes", "af"), {}, "choose an episode first"),
         (("reject_episodes",), {"of": [Episode("vt", 120.375, 130)]}, "no longer listed"),
         (("move_episode", "", 10, 20), {"of": "vt"}, "keep a part of the episode"),
@@ -350,3 +351,30 @@ def test_flutter_stated_in_the_recording_before_takes_its_seconds_from_af():
     carried = Carried(stated=(Episode("flutter", -30.0, 60.0, stated=True),))
     summary = revise(af, (), Limits(), History(), carried).summary
     assert [(one.kind, one.start_s, one.end_s) for one in summary.episodes] == [("af", 60, 200)]
+
+
+def twelve_leads_with(*findings, **st_mv):
+    leads = {
+        lead: LeadMeasurements(q_mv=0.0, r_mv=0.8, s_mv=-0.2, t_mv=0.3, st_mv=st_mv.get(lead, 0.0)) for lead in TWELVE
+    }
+    strip = analysis_of(steady(75, 10), measurements=replace(MEASURED, leads=leads))
+    listed = tuple(Finding(code, code, "urgent", "") for code in findings)
+    return Reviewer(replace(strip, summary=replace(strip.summary, findings=listed)))
+
+
+def test_st_levels_of_two_neighbouring_leads_make_an_urgent_elevation_and_clear_it():
+    reviewer = twelve_leads_with()
+    assert reviewer.edit("set_measurement", "st_mv:III", number=0.25).triage == "normal"
+    raised = reviewer.edit("set_measurement", "st_mv:aVF", number=0.204)
+    assert (raised.triage, raised.findings[0].text) == ("urgent", "ST elevation, inferior")
+    assert (raised.measurements.leads["aVF"].st_mv, raised.measurements.overruled["st_mv:aVF"]) == (0.2, 0)
+    assert reviewer.edit("set_measurement", "pr_ms", number=150).triage == "urgent"
+    assert reviewer.edit("set_measurement", "st_mv:III", number=0).findings == ()
+
+
+def test_acute_infarction_goes_only_with_the_st_levels_that_account_for_it():
+    posterior = twelve_leads_with("acute_infarction", V2=-0.25, V3=-0.2)
+    assert posterior.edit("set_measurement", "st_mv:V6", number=0.02).triage == "urgent"
+    assert posterior.edit("set_measurement", "st_mv:V2", number=0).findings == ()
+    unexplained = twelve_leads_with("acute_infarction")
+    assert severities(unexplained.edit("set_measurement", "st_mv:V2", number=0)) == {"acute_infarction": "urgent"}
