@@ -12,6 +12,7 @@ from classifier.rejections import episode_events, overlaps, what_is_seen
 from classifier.result import BEAT_CLASSES, Analysis, Beats, Correction, Episode, Summary
 from classifier.rhythm import spans
 from classifier.rhythm.timeline import STRIP_S
+from classifier.st_overrides import lead_of
 from classifier.statements import RUNS, SLIVER_S
 from classifier.vocabulary import EpisodeKind
 from classifier.wording import EPISODE_NAMES, RHYTHM_NAMES, in_a_sentence
@@ -134,7 +135,7 @@ def fault_of(correction: Correction, beats: Beats, duration_s: float) -> str | N
     if not (math.isfinite(start_s) and math.isfinite(end_s)):
         return "the time of a correction must be a number"
     for actions, noun, values in _VALUES:
-        if action in actions and value not in values:
+        if action in actions and value not in values and not (action == "set_measurement" and lead_of(value)):
             return f"there is no {noun} {value!r}; choose from {', '.join(values)}"
     if action in ("relabel", "relabel_family", "delete") and nearest(beats, start_s, BEAT_REACH_S) is None:
         return "there is no beat at that moment"
@@ -162,7 +163,7 @@ _VALUES = (
 def _unfit_number(correction: Correction) -> str | None:
     number, stated_as = correction.number, EPISODE_TYPES.get(correction.value)
     if correction.action == "set_measurement":
-        field = overrides.MEASURES[correction.value]
+        field = overrides.field_of(correction.value)
     elif number is None:
         return None
     elif stated_as is None or stated_as.kind not in RUNS or correction.action == "set_rhythm":
@@ -189,7 +190,7 @@ def _missing_target(correction: Correction, analysis: Analysis) -> str | None:
         return "unreadable ECG cannot be rejected, because nothing was analysed there"
     if action == "reject_episode" and not any(e.kind == value and overlaps(e, correction) for e in summary.episodes):
         return f"there is no episode of kind {value!r} in that span"
-    if action == "set_measurement" and not overrides.can_be_set(summary.measurements, value):
+    if action == "set_measurement" and value not in overrides.settable(summary.measurements):
         return "that lead was not measured in this recording"
     if action == "reject_finding" and all(finding.code != value for finding in summary.findings):
         return f"there is no finding {value!r} in this recording"

@@ -12,7 +12,7 @@ from classifier.limits import LimitField
 from classifier.measurements import Measurements
 from classifier.rejections import codes_resting_on
 from classifier.result import Finding, Summary
-from classifier.st_overrides import LEAD_OF, RESTS_ON_A_REVIEWER, st_findings_with, with_levels
+from classifier.st_overrides import RESTS_ON_A_REVIEWER, ST_IN, lead_of, st_findings_with, with_levels
 from classifier.vocabulary import EpisodeKind, FindingCode
 
 MEASURES = {
@@ -26,10 +26,9 @@ MEASURES = {
         LimitField("p_axis_deg", "P axis", "°", -180, 180),
         LimitField("qrs_axis_deg", "QRS axis", "°", -180, 180),
         LimitField("t_axis_deg", "T axis", "°", -180, 180),
-        *(LimitField(name, f"ST in {lead}", "mV", -3, 3) for name, lead in LEAD_OF.items()),
     )
 }
-"""What a reviewer may set: fields of Measurements, and the ST level at the J point of each lead. QTc is Bazett's."""
+"""The fields of Measurements that a reviewer may set, beside the ST level of each lead. QTc is Bazett's."""
 DRIFT = (
     20.0  # ms or degrees. Once more ECG moves the machine's own value by more, the reviewer's no longer speaks for it
 )
@@ -61,16 +60,20 @@ def with_main_rhythm(summary: Summary, stated: StatedRhythm | None) -> Summary:
 
 
 def value_of(measurements: Measurements, name: str) -> float | None:
-    owner, field = (measurements.leads.get(LEAD_OF[name]), "st_mv") if name in LEAD_OF else (measurements, name)
+    owner, field = (measurements.leads.get(lead_of(name)), "st_mv") if lead_of(name) else (measurements, name)
     return getattr(owner, field) if owner else None
 
 
 def decimals_of(name: str) -> int:
-    return 2 if name in LEAD_OF else 0
+    return 2 if lead_of(name) else 0
 
 
-def can_be_set(measurements: Measurements, name: str) -> bool:
-    return name not in LEAD_OF or LEAD_OF[name] in measurements.leads
+def field_of(name: str) -> LimitField:
+    return LimitField(name, f"ST in {lead_of(name)}", "mV", -3, 3) if lead_of(name) else MEASURES[name]
+
+
+def settable(measurements: Measurements) -> list[str]:
+    return [*MEASURES, *(ST_IN + lead for lead in measurements.leads)]
 
 
 def machine_value(measurements: Measurements, name: str) -> float | None:
@@ -78,7 +81,7 @@ def machine_value(measurements: Measurements, name: str) -> float | None:
 
 
 def has_drifted(name: str, then: float | None, now: float | None) -> bool:
-    return now is not None and (then is None or abs(now - then) > (DRIFT_MV if name in LEAD_OF else DRIFT))
+    return now is not None and (then is None or abs(now - then) > (DRIFT_MV if lead_of(name) else DRIFT))
 
 
 def with_measurement(measurements: Measurements, name: str, value: float, rr_s: float | None) -> Measurements:
@@ -98,7 +101,7 @@ def with_measurement(measurements: Measurements, name: str, value: float, rr_s: 
         other_deg = measurements.t_axis_deg if name == "qrs_axis_deg" else measurements.qrs_axis_deg
         values["qrs_t_angle_deg"] = angle_between(value, other_deg)
     overruled = measurements.overruled | {one: machine_value(measurements, one) for one in values}
-    if name in LEAD_OF:
+    if lead_of(name):
         return replace(with_levels(measurements, {name: round(value, decimals_of(name))}), overruled=overruled)
     whole = {one: None if number is None else float(round(number)) for one, number in values.items()}
     return replace(measurements, **whole, overruled=overruled)  # type: ignore[arg-type]
@@ -109,7 +112,7 @@ def findings_with(measurements: Measurements, findings: Sequence[Finding]) -> tu
     from classifier.twelve_lead.ranges import usual_range
     from classifier.twelve_lead.statements import contradicted
 
-    names = measurements.overruled.keys() - LEAD_OF.keys()
+    names = {name for name in measurements.overruled if not lead_of(name)}
     again: set[str] = {code for name in names for code in codes_resting_on(name)}
     outdated = again | ({FindingCode.ABSENT_P} if names & {"p_ms", "pr_ms"} else set())
     is_narrow = "qrs_ms" in names and not usual_range("qrs_typical_ms", None).above(measurements.qrs_typical_ms)

@@ -277,7 +277,7 @@ def _set_measurement(correction: Correction, observed: Observed) -> Observed:
     has_grown = _seen_share(correction, observed) < 0.99
     if correction.number is None or isinstance(then, str) or (has_grown and overrides.has_drifted(name, then, now)):
         return observed
-    if not overrides.can_be_set(observed.measurements, name):
+    if name not in overrides.settable(observed.measurements):
         return observed
     measured = overrides.with_measurement(observed.measurements, name, correction.number, _usual_rr_s(observed))
     return replace(

@@ -13,21 +13,26 @@ from classifier.twelve_lead.one_beat import Shape
 from classifier.twelve_lead.st_segment import TERRITORIES, list_st_findings
 from classifier.vocabulary import FindingCode
 
-LEAD_OF = {f"st_mv:{lead}": lead for lead in TWELVE}
+ST_IN = "st_mv:"
 RESTS_ON_A_REVIEWER = "It rests on a reviewer's measurement."
+
+
+def lead_of(name: str) -> str:
+    """Empty for the name of any other measurement."""
+    return name.removeprefix(ST_IN) if name.startswith(ST_IN) else ""
 
 
 def with_levels(measurements: Measurements, levels_mv: dict[str, float | None]) -> Measurements:
     """By name. Any other name is passed over."""
     leads = dict(measurements.leads)
-    for name in levels_mv.keys() & LEAD_OF.keys():
-        leads[LEAD_OF[name]] = replace(leads[LEAD_OF[name]], st_mv=levels_mv[name])
+    for name in filter(lead_of, levels_mv):
+        leads[lead_of(name)] = replace(leads[lead_of(name)], st_mv=levels_mv[name])
     return replace(measurements, leads=leads)
 
 
 def st_findings_with(measurements: Measurements, findings: Sequence[Finding]) -> list[Finding]:
     """An acute infarction goes only if the machine's levels account for it, and the reviewer's do not."""
-    stated = [LEAD_OF[name] for name in measurements.overruled if name in LEAD_OF]
+    stated = [lead for lead in map(lead_of, measurements.overruled) if lead]
     if not stated:
         return list(findings)
     now, before = _as_beat(measurements), _as_beat(with_levels(measurements, measurements.overruled))

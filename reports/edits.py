@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import Any
 
 from classifier.episode_types import EPISODE_TYPES
-from classifier.overrides import MEASURES, decimals_of, value_of
+from classifier.overrides import decimals_of, field_of, value_of
 from classifier.result import Summary
 from classifier.wording import EPISODE_NAMES, RHYTHM_NAMES, count_text, duration_text, in_a_sentence
 from warehouse.review_changes import Change
@@ -40,7 +40,7 @@ def edit_text(stored: StoredRecording, change: Change) -> str | None:
             said = f"Set the main rhythm to {_rhythm(value)}; the machine read {_rhythm(str(was))}"
         case "set_measurement":
             machine = "could not measure it" if was is None else f"measured {_measured(value, was)}"
-            said = f"Set {MEASURES[value].label} to {_measured(value, change.number)}; the machine {machine}"
+            said = f"Set {field_of(value).label} to {_measured(value, change.number)}; the machine {machine}"
         case _:
             return None
     return said + unseen_text(change)
@@ -88,4 +88,4 @@ def _rhythm(word: str) -> str:
 
 
 def _measured(name: str, value: float | None) -> str:
-    return f"{value:z.{decimals_of(name)}f} {MEASURES[name].unit}".replace(" °", "°")
+    return f"{value:z.{decimals_of(name)}f} {field_of(name).unit}".replace(" °", "°")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from classifier.measurements import Measurements
 from classifier.result import Finding, Summary
+from classifier.st_overrides import ST_IN
 from classifier.twelve_lead.leads import TWELVE
 from classifier.twelve_lead.ranges import Range, usual_lead_range, usual_range
 from classifier.vocabulary import EpisodeKind, Severity
@@ -76,7 +77,7 @@ def lead_table(measurements: Measurements) -> Table:
         for field, label in _BY_LEAD.items()
     }
     for place, lead in enumerate(leads):
-        if f"st_mv:{lead}" in measurements.overruled:
+        if ST_IN + lead in measurements.overruled:
             level = rows[_BY_LEAD["st_mv"]]
             level[place] = replace(level[place], text=f"{level[place].text}*")
     return Table(leads, rows)

@@ -11,7 +11,7 @@ from classifier.episode_types import EPISODE_TYPES, type_of
 from classifier.limits import LimitField, Limits
 from classifier.measurements import Measurements
 from classifier.minute_ranges import minute_ranges
-from classifier.overrides import MEASURES, can_be_set, decimals_of, value_of
+from classifier.overrides import decimals_of, field_of, settable, value_of
 from classifier.rejections import covered, episode_events, longest_episode
 from classifier.result import Episode, Event, Summary
 from classifier.rhythm.findings import finding_code
@@ -171,7 +171,7 @@ class DayView:
     def measures(self) -> dict[str, tuple[LimitField, int]]:
         """What a reviewer may set in this recording, each with its number of decimals."""
         measured = self.summary.measurements if self.summary else Measurements()
-        return {name: (field, decimals_of(name)) for name, field in MEASURES.items() if can_be_set(measured, name)}
+        return {name: (field_of(name), decimals_of(name)) for name in settable(measured)}
 
     def overruled(self, name: str) -> str | None:
         """What the machine measured, where the value is a reviewer's."""

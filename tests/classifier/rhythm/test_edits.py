@@ -378,3 +378,9 @@ def test_acute_infarction_goes_only_with_the_st_levels_that_account_for_it():
     assert posterior.edit("set_measurement", "st_mv:V2", number=0).findings == ()
     unexplained = twelve_leads_with("acute_infarction")
     assert severities(unexplained.edit("set_measurement", "st_mv:V2", number=0)) == {"acute_infarction": "urgent"}
+
+
+def test_st_level_of_a_monitors_own_lead_is_information():
+    day = analysis_of(REST, measurements=replace(MEASURED, leads={"ECG": LeadMeasurements(st_mv=0.0)}))
+    (finding,) = Reviewer(day).edit("set_measurement", "st_mv:ECG", number=-0.2).findings
+    assert (finding.text, finding.severity) == ("ST depression in ECG", "info")
