@@ -15,8 +15,10 @@ from clinic.patients.merging import merge_patients, preview_merge
 from clinic.review.printing import report_bytes
 from clinic.studies.ordering import Order, order_study
 from recording.errors import NightbeatError
-from tests.browsing import audited, submit, words
+from tests.browsing import PHONE, assert_accessible, audited, submit, words
 from tests.clinics import enrol
+from tests.judged import judged_day
+from tests.reviewing import current
 from tests.timelines import DAY, MORNING, agent_file, around_midnight, on_each_database, work_off, worn
 from warehouse import notices, patient_merges, register
 from warehouse.enrolment import patient_by_number
@@ -203,3 +205,25 @@ def test_a_merged_copy_cannot_give_a_third_patient_the_same_seconds(ward, ada, b
     with pytest.raises(NightbeatError, match="recording 1 of another patient holds the same ECG"):
         move(2, bo.patient.id)
     assert [(one.id, one.patient_id) for one in ward.recordings()] == [(1, third.id)]
+
+
+@pytest.mark.browser
+def test_duplicate_is_found_compared_and_merged_in_the_browser(clinic, page_as):
+    enrol(clinic, "Ada Lovelace", birth_date=date(1950, 1, 2), allergies="Latex")
+    stored = judged_day(clinic, enrol(clinic, "Ada King", "NB2", birth_date=date(1950, 2, 1)))
+    page = page_as("administrator", viewport=PHONE)
+    page.goto("/patients/1/edit")
+    page.get_by_role("link", name="Merge a duplicate").click()
+    page.get_by_role("searchbox", name="The duplicate's name").fill("king")
+    page.keyboard.press("Enter")
+    page.get_by_role("link", name="Compare").click()
+    page.get_by_text("These may be two people").wait_for()
+    assert_accessible(page)
+
+    page.get_by_role("radio", name="Ada King").check()
+    page.get_by_label("Why are they merged?").fill("She married")
+    page.get_by_label("I have checked that they are one person").check()
+    page.get_by_role("button", name="Merge the records").click()
+    page.get_by_role("heading", name="Ada King", exact=True).wait_for()
+    kept = current(clinic, stored).patient
+    assert (kept.id, kept.name, kept.birth_date, kept.allergies) == (1, "Ada King", date(1950, 1, 2), "Latex")
