@@ -51,8 +51,9 @@ export class Controls {
   }
 
   #changed(name) {
+    const { columnPx } = this.viewer;
     this.#apply();
-    if (name === "speed") this.viewer.centreOn(this.viewer.middleS, this.usualSpanS);
+    if (name === "speed" || this.viewer.columnPx !== columnPx) this.viewer.centreOn(this.viewer.middleS, this.usualSpanS);
     const fields = Object.keys(DEFAULTS).map((key) => this.form.elements[key]);
     const values = fields.map((field) => [field.name, field.type === "checkbox" ? field.checked : field.value]);
     try {

@@ -18,9 +18,10 @@ import { Tour } from "./tour.js";
 import { Trend } from "./trend.js";
 import { Disclosure } from "./viewer/disclosure.js";
 import { Gestures } from "./viewer/gestures.js";
-import { Viewer } from "./viewer/viewer.js";
+import { MOST_LANES, Viewer } from "./viewer/viewer.js";
 
 const KEY_STRIP_S = 7;
+const RESTING_ECG_S = 62; // the trend of one so short says little, and its twelve leads need the room
 const MESSAGE_MS = 5000;
 const CONFLICT = 409;
 const DESK = matchMedia("(min-width: 64rem)");
@@ -136,6 +137,7 @@ function openGallery(code) {
 
 /** The trace gives way, so that on a desk it and its tools end within the first screen. */
 function fitToScreen() {
+  element("trend").hidden = DESK.matches && source.leads.length > MOST_LANES && source.durationS <= RESTING_ECG_S;
   const abovePx = element("viewer").getBoundingClientRect().top + scrollY;
   const belowPx = ["context", "judging", "tools", "viewer-settings"].reduce((sum, id) => sum + element(id).offsetHeight, 4);
   viewer.set({ roomPx: DESK.matches ? innerHeight - abovePx - belowPx : Infinity });
@@ -294,6 +296,7 @@ function heard({ others, version }) {
 }
 
 listen();
+fitToScreen();
 showFirst();
 await run(async () => {
   await source.load(source.facts);

@@ -145,6 +145,7 @@ export class Inspector {
     const rrS = beats.rrS(index);
     if (rrS < 30) parts.push(`RR ${Math.round(rrS * 1000)} ms (${Math.round(60 / rrS)} bpm)`);
     const intervals = Object.entries(INTERVALS).filter(([key]) => key in (marked?.intervals_ms ?? {}));
+    if (intervals.length && this.source.leads.length > 1) parts.push(`Lead ${this.source.leads[this.viewer.wavesLead]}`);
     parts.push(...intervals.map(([key, name]) => `${name} ${marked.intervals_ms[key]} ms`));
     if (marked?.moved.length) parts.push("marks moved");
     if (element("wave-mark")) this.#offerChanges(index, label, marked);

@@ -3,12 +3,15 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from clinic.review.printing import report_bytes
 from clinic.studies.ordering import Order, order_study
 from tests import editing
 from tests.browsing import PHONE, assert_accessible
-from tests.clinics import enrol
+from tests.clinics import analyzed_day, enrol
 from tests.editing import drag, figure, go_to, place, press, settled
+from tests.judged import pages_of
 from tests.reviewing import TWO_RUNS, current, labelled_day
+from tests.twelve_leads import twelve_lead_recording
 
 pytestmark = pytest.mark.browser
 expect.set_options(timeout=30_000)  # only ends a test that hangs
@@ -153,3 +156,27 @@ def test_on_a_phone_the_trace_comes_before_the_buttons_that_judge_it(clinic, pag
     editing.open_gallery(page, "vt")
     editing.judge_gallery(page, "Reject", [0])
     assert_accessible(page)
+
+
+def test_twelve_leads_fit_the_desk_in_two_columns_and_an_st_level_can_be_set(clinic, page_as):
+    stored = analyzed_day(clinic, enrol(clinic), twelve_lead_recording())
+    page = opened(page_as, stored)
+    trace, context, tools = (page.locator(part).bounding_box() for part in ("#viewer", "#context", "#judging"))
+    assert context["y"] + context["height"] <= tools["y"] + 1
+    expect(page.locator("#viewer-settings")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#scale")).to_contain_text("25 mm/s")
+
+    go_to(page, "08:00:00", "5 s")
+    column_px = trace["width"] // 2
+    page.mouse.click(trace["x"] + column_px + 32 + (column_px - 32) * 2.33 / 5, trace["y"] + trace["height"] * 0.28)
+    expect(page.locator("#chosen")).to_contain_text(re.compile(r"08:00:02\.3.*V2"))
+
+    page.get_by_role("tab", name="RR and intervals").click()
+    for lead in ("V2", "V3"):
+        page.get_by_role("button", name=f"Set ST in {lead}").click()
+        page.get_by_label("Value, mV").fill("0.45")
+        editing.made(page, page.get_by_role("button", name="Save"))
+    expect(page.locator("#findings")).to_contain_text("ST elevation, anterior")
+    expect(page.locator("#standing")).to_contain_text("Urgent")
+    expect(page.locator("#measurements")).to_contain_text(re.compile(r"ST in V3\s*0.45\smV Reviewer's"))
+    assert "Set ST in V3 to 0.45 mV" in " ".join(pages_of(report_bytes(clinic, [stored.id])))

@@ -1,6 +1,7 @@
 // Mouse, wheel, touch and pen on a Viewer: drag to pan, pinch or Ctrl+wheel to zoom, Shift+drag for calipers.
 
 import { HANDLE_PX } from "./overlays.js";
+import { clamp } from "./surface.js";
 
 const TAP_PX = 5;
 const REACH_PX = { mouse: 7, pen: 9, touch: 16 };
@@ -26,9 +27,17 @@ export class Gestures {
     canvas.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
   }
 
+  /** From the left edge of its column: the one in which the drag began, if there is one. */
+  #pointOf(event) {
+    const { surface, columnPx, columns } = this.viewer;
+    const { x, y } = surface.pointOf(event);
+    const column = this.#pointers.values().next().value?.column ?? clamp(Math.floor(x / columnPx), 0, columns.length - 1);
+    return { x: x - column * columnPx, y, column };
+  }
+
   #down(event) {
     if (event.button) return;
-    const point = this.viewer.surface.pointOf(event);
+    const point = this.#pointOf(event);
     event.target.setPointerCapture(event.pointerId);
     this.#pointers.set(event.pointerId, point);
     const reach = REACH_PX[event.pointerType] ?? REACH_PX.mouse;
@@ -41,7 +50,7 @@ export class Gestures {
   }
 
   #move(event) {
-    const point = this.viewer.surface.pointOf(event);
+    const point = this.#pointOf(event);
     const drag = this.#drag;
     if (!drag || !this.#pointers.has(event.pointerId)) {
       const canCarry = this.#endAt(point, REACH_PX.mouse) || (!this.measuring && this.#markAt(point, REACH_PX.mouse));
@@ -60,8 +69,9 @@ export class Gestures {
     if (!drag) return;
     if (event.type === "pointercancel") return this.viewer.set({ heldMark: null, heldEnds: null });
     if (drag.moved) return drag.end?.();
-    const { frame, leads } = this.viewer;
-    const lead = leads[frame.laneAt(drag.point.y)];
+    const { frame, columns } = this.viewer;
+    const leads = columns[drag.point.column];
+    const lead = leads[frame.laneAt(drag.point.y)] ?? leads.at(-1);
     this.#fire("tap", { atS: frame.timeAt(drag.point.x), lead, reachS: drag.reach / frame.pxPerS });
   }
 
@@ -70,7 +80,7 @@ export class Gestures {
     const { viewer } = this;
     const sideways = event.shiftKey ? event.deltaX || event.deltaY : event.deltaX;
     if (event.ctrlKey || event.metaKey) {
-      viewer.zoom(2 ** (-event.deltaY / 200), viewer.frame.timeAt(viewer.surface.pointOf(event).x));
+      viewer.zoom(2 ** (-event.deltaY / 200), viewer.frame.timeAt(this.#pointOf(event).x));
     } else if (event.shiftKey || Math.abs(sideways) > Math.abs(event.deltaY)) {
       viewer.follow = false;
       viewer.show(viewer.startS + sideways / viewer.frame.pxPerS);
@@ -117,7 +127,7 @@ export class Gestures {
     return {
       move: (point) => {
         const mv = (from.y - point.y) / frame.pxPerMv;
-        viewer.set({ calipers: { startS, endS: frame.timeAt(point.x), y: from.y, mv } });
+        viewer.set({ calipers: { startS, endS: frame.timeAt(point.x), y: from.y, mv, column: from.column } });
       },
       end: () => this.#fire("measure"),
     };
@@ -150,9 +160,9 @@ export class Gestures {
   }
 
   /** Only the chosen beat's marks can be taken, so that a pan never moves one by accident. */
-  #markAt({ x, y }, reach) {
+  #markAt({ x, y, column }, reach) {
     const { viewer } = this;
-    if (!this.movesMarks || !viewer.allWaves) return null;
+    if (!this.movesMarks || !viewer.allWaves || !viewer.columns[column].includes(viewer.wavesLead)) return null;
     const beat = viewer.markedBeats.find((marked) => viewer.isChosen(marked));
     const away = (atS) => Math.hypot(viewer.frame.x(atS) - x, (viewer.yAt(viewer.wavesLead, atS) - y) / 2);
     const near = Object.entries(beat?.marks_s ?? {}).filter(([, atS]) => away(atS) <= reach);

@@ -14,6 +14,8 @@ import { centreOf, drawGaps, drawTrace, valueAt } from "./trace.js";
 
 const [LABELS_PX, AXIS_PX, MARGIN_PX] = [20, 20, 32];
 const LOWEST_LANE_MM = 20;
+const LOWEST_STACKED_MM = 15; // in two columns, where the leads are to be seen together
+export const MOST_LANES = 6; // with more leads, a screen of limited height gets a second column
 const SHORTEST_SPAN_S = 0.4;
 const WAVES_PX_PER_S = 65; // below this the marks of one beat run into each other
 const NAMED_MARKS_S = 900; // in a wider view their names would cover each other
@@ -39,7 +41,7 @@ export class Viewer extends EventTarget {
   heldMark = null;
   /** {atS, onBeat} */
   cursor = null;
-  /** {startS, endS, y, mv} */
+  /** {startS, endS, y, mv, column} */
   calipers = null;
   /** The episode whose ends have handles, and [startS, endS] while one of them is in hand. */
   movable = null;
@@ -59,16 +61,30 @@ export class Viewer extends EventTarget {
     source.addEventListener("change", () => (this.follow ? this.show(source.durationS) : this.redraw()));
   }
 
+  /** The leads of each column. All columns show the same seconds. */
+  get columns() {
+    const { leads } = this;
+    const half = Math.ceil(leads.length / 2);
+    return leads.length > MOST_LANES && this.roomPx < Infinity ? [leads.slice(0, half), leads.slice(half)] : [leads];
+  }
+
+  get columnPx() {
+    return Math.floor(this.surface.width / this.columns.length);
+  }
+
+  /** The geometry of a column, from its own left edge. */
   get frame() {
+    const lanes = this.columns[0].length;
+    const lowestMm = this.columns.length > 1 ? LOWEST_STACKED_MM : LOWEST_LANE_MM;
     const left = this.plain ? 0 : MARGIN_PX;
     const laneMm = this.laneMm ?? [55, 35, 30][this.leads.length - 1] ?? 20;
-    const fittingMm = Math.max(LOWEST_LANE_MM, (this.roomPx - LABELS_PX - AXIS_PX) / this.leads.length / PX_PER_MM);
+    const fittingMm = Math.max(lowestMm, (this.roomPx - LABELS_PX - AXIS_PX) / lanes / PX_PER_MM);
     return new Frame({
       left,
-      width: Math.max(this.surface.width - left, 100),
+      width: Math.max(this.columnPx - left, 100),
       top: LABELS_PX,
       laneHeight: Math.min(laneMm, fittingMm) * PX_PER_MM * (this.mmPerMv > 10 ? 1.5 : 1),
-      lanes: this.leads.length,
+      lanes,
       startS: this.startS,
       spanS: this.spanS,
       mmPerMv: this.mmPerMv,
@@ -138,7 +154,7 @@ export class Viewer extends EventTarget {
   }
 
   #zeroY(frame, lead) {
-    return frame.middle(this.leads.indexOf(lead)) + (this.#centres[lead] ?? 0) * frame.pxPerMv;
+    return frame.middle(this.leads.indexOf(lead) % frame.lanes) + (this.#centres[lead] ?? 0) * frame.pxPerMv;
   }
 
   #paint(ctx, width, height) {
@@ -147,6 +163,19 @@ export class Viewer extends EventTarget {
     this.trace = source.trace({ startS: frame.startS, endS: frame.endS, columns, leads, asker: this });
     if (this.plain) Object.assign(frame, { hasGrid: false, pxPerMv: PX_PER_MM * this.mmPerMv });
     fill(ctx, "#fff", 0, 0, width, height);
+    for (const [column, its] of this.columns.entries()) {
+      ctx.save();
+      ctx.translate(column * this.columnPx, 0);
+      this.#paintColumn(ctx, frame, its, column);
+      ctx.restore();
+    }
+    const notice = source.problem ?? (this.trace ? null : "Loading…");
+    if (notice) write(ctx, notice, width / 2, frame.middle(0), { align: "center", bold: true, size: 13, on: "#fff" });
+    this.dispatchEvent(new Event("draw"));
+  }
+
+  #paintColumn(ctx, frame, leads, column) {
+    const { source, calipers } = this;
     drawGrid(ctx, frame, source.clock);
     drawTimeAxis(ctx, frame, source.clock);
     clipped(ctx, frame.left, 0, frame.width, frame.bottom, () => {
@@ -154,33 +183,30 @@ export class Viewer extends EventTarget {
       if (this.highlight) overlays.drawSpan(ctx, frame, ...this.highlight);
       overlays.drawEpisodes(ctx, frame, source.episodes);
       overlays.drawBeats(ctx, frame, source.beats);
-      if (this.trace) clipped(ctx, 0, frame.top, width, frame.height, () => this.#paintLeads(ctx, frame));
+      if (this.trace) clipped(ctx, 0, frame.top, frame.right, frame.height, () => this.#paintLeads(ctx, frame, leads));
       if (!this.plain && !this.still) overlays.nameEpisodes(ctx, frame, source.episodes);
       overlays.drawMarks(ctx, frame, source.marks, !this.plain && frame.spanS <= NAMED_MARKS_S);
       if (this.movable) overlays.drawHandles(ctx, frame, this.movable, this.heldEnds);
-      if (this.calipers) overlays.drawCalipers(ctx, frame, this.calipers, source.calibrated);
+      if (calipers && (calipers.column ?? 0) % this.columns.length === column) overlays.drawCalipers(ctx, frame, calipers, source.calibrated);
     });
-    if (!this.plain) this.#paintMargin(ctx, frame);
-    const notice = source.problem ?? (this.trace ? null : "Loading…");
-    if (notice) write(ctx, notice, width / 2, frame.middle(0), { align: "center", bold: true, size: 13, on: "#fff" });
-    this.dispatchEvent(new Event("draw"));
+    if (!this.plain) this.#paintMargin(ctx, frame, leads);
   }
 
-  #paintLeads(ctx, frame) {
-    for (const [lane, lead] of this.leads.entries()) {
+  #paintLeads(ctx, frame, leads) {
+    for (const [lane, lead] of leads.entries()) {
       this.#centres[lead] = centreOf(this.trace, lead, frame, this.#centres[lead]);
       drawGaps(ctx, frame, this.trace, lead, frame.top + lane * frame.laneHeight, frame.laneHeight);
       drawTrace(ctx, frame, this.trace, lead, this.#zeroY(frame, lead), this.plain ? { lineWidth: 0.8 } : {});
     }
-    for (const beat of this.markedBeats) {
+    for (const beat of leads.includes(this.wavesLead) ? this.markedBeats : []) {
       const chosen = this.isChosen(beat);
       const style = { lettered: chosen || frame.pxPerS > 2 * WAVES_PX_PER_S, held: chosen && this.heldMark?.name };
       overlays.drawWaves(ctx, frame, beat, (atS) => this.yAt(this.wavesLead, atS, frame), style);
     }
   }
 
-  #paintMargin(ctx, frame) {
-    for (const [lane, lead] of this.leads.entries()) {
+  #paintMargin(ctx, frame, leads) {
+    for (const [lane, lead] of leads.entries()) {
       if (this.source.calibrated) drawCalibration(ctx, frame, lane);
       const y = frame.top + lane * frame.laneHeight + 11;
       write(ctx, this.source.leads[lead].slice(0, 12), 5, y, { bold: true, on: INK.paper });
