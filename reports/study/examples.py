@@ -23,16 +23,18 @@ class Example:
     finding: Finding
     """The gravest of its kind."""
     shown: Shown | None
+    was_felt: bool = False
+    """An episode of its kind, which need not be this one, is urgent because it came with a symptom."""
 
     @property
     def is_urgent(self) -> bool:
-        return self.finding.severity == Severity.URGENT
+        return self.was_felt or self.finding.severity == Severity.URGENT
 
     @property
     def alarm(self) -> str:
         """What is urgent about it, such as a long pause among the pauses."""
-        if not self.is_urgent:
-            return ""
+        if self.finding.severity != Severity.URGENT:
+            return "Urgent: one came with a symptom" if self.was_felt else ""
         return "Urgent" if self.finding.text == self.title else f"Urgent: {self.finding.text}"
 
 
@@ -43,14 +45,27 @@ def worst_examples(report: Report) -> tuple[list[Example], list[Panel]]:
         panel.title: figures.PANELS.get(panel.title, (panel.longest[1].kind,)) for panel in panels if panel.longest
     }
     examples: dict[str, Example] = {}
+    felt = _kinds_felt(report)
     for part, finding, days in figures.findings(report):
         panel = next((one for one in panels if finding.episode_kind in kinds_of.get(one.title, ())), None)
         key = panel.title if panel else finding.episode_kind or finding.code
         if key in examples or finding.severity == Severity.INFO or finding.code in _TOLD_ELSEWHERE:
             continue
         said = (panel.title, panel.verdict, panel.detail) if panel else _in_words(report, part, finding, days)
-        examples[key] = Example(*said, part, finding, _strip(part, finding, printed))
-    return list(examples.values()), [panel for panel in panels if panel.title not in examples]
+        examples[key] = Example(*said, part, finding, _strip(part, finding, printed), finding.episode_kind in felt)
+    gravest_first = sorted(examples.values(), key=lambda example: not example.is_urgent)
+    return gravest_first, [panel for panel in panels if panel.title not in examples]
+
+
+def _kinds_felt(report: Report) -> set[str]:
+    return {
+        episode.kind
+        for _, summary in report.analyzed
+        for finding in summary.findings
+        if finding.code == FindingCode.SYMPTOM_WITH_ARRHYTHMIA
+        for episode in summary.episodes
+        if (episode.start_s, episode.end_s) == (finding.start_s, finding.end_s)
+    }
 
 
 def notes(report: Report) -> list[str]:

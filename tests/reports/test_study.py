@@ -161,3 +161,16 @@ def test_page_one_leads_with_the_gravest_of_all_days_and_holds_every_kind(clinic
     assert (len(examples), absent) == (9, [])
     assert "URGENT VF" in page and all(one.title in page for one in examples)
     assert "Symptoms against rhythm" in page and "Dizzy" in page
+
+
+def test_pause_that_came_with_a_symptom_leads_the_panels_as_urgent(clinic):
+    ada, pause = enrol(clinic), found("pause", 40, 44)
+    felt = Finding("symptom_with_arrhythmia", "Symptom with an arrhythmia", "urgent", "Seen.", 40, 44)
+    study = ordered(clinic, ada, 2)
+    judged_day(clinic, ada, day=nth(1), **found("vt", 20, 22))
+    judged_day(clinic, ada, day=nth(2), **pause | {"findings": (felt, *pause["findings"]), "triage": "urgent"})
+    examples, _ = worst_examples(content_of(clinic, study).report)
+    assert [(one.title, one.alarm) for one in examples] == [
+        ("Pauses", "Urgent: one came with a symptom"),
+        ("Ventricular tachycardia", ""),
+    ]
