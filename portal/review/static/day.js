@@ -282,9 +282,9 @@ function showFirst() {
   const startS = query.has("at") ? source.clock.fromInstant(query.get("at")) : parseFloat(query.get("at_s"));
   const spanS = Number(query.get("seconds")) || controls.usualSpanS;
   viewer.show(startS || 0, spanS);
-  if (!Number.isNaN(startS)) return go(viewer.middleS);
-  tour.step(1);
-  scrollTo({ top: 0, behavior: "instant" });
+  if (Number.isNaN(startS)) tour.step(1);
+  else go(viewer.middleS);
+  if (Number.isNaN(startS) || DESK.matches) scrollTo({ top: 0, behavior: "instant" });
 }
 
 function heard({ others, version }) {

@@ -147,6 +147,14 @@ def test_beats_are_selected_from_a_shape_the_histogram_and_a_lasso(clinic, page_
     assert {kind for kind, *_ in listed(clinic, stored)} == {"unreadable"}
 
 
+def test_link_to_a_moment_keeps_the_patient_and_the_standing_in_view(clinic, page_as):
+    page = page_as("operator", viewport=DESK)
+    page.goto(f"/recordings/{labelled_day(clinic, enrol(clinic), TWO_RUNS).id}?at_s=20")
+    settled(page)
+    for part in ("h1", "#standing", "#viewer"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=1)
+
+
 def test_on_a_phone_the_trace_comes_before_the_buttons_that_judge_it(clinic, page_as):
     page = opened(page_as, labelled_day(clinic, enrol(clinic), TWO_RUNS), viewport=PHONE)
     expect(page.locator("#viewer")).to_be_in_viewport(ratio=1)
