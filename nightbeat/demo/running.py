@@ -52,6 +52,7 @@ def _run(home: Path, records: Path | None, serve: bool, port: int | None) -> Non
     settings = {
         "clinic_name": "Nightbeat demo" if records else "Nightbeat demo (synthetic ECG)",
         "timezone": get_localzone_name() or "UTC",
+        "clinic_phone": "+44 20 7946 0000",
         "short_day_hours": 0,
         "ftp": {"port": ftp_port},
         "portal": {"port": portal_port},
