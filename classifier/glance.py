@@ -8,7 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from classifier.beats.arrays import Flags, Floats, Indices, centred, convolve, crests, running_quantiles, snippets, unit
+from classifier.beats.arrays import (
+    Flags,
+    Floats,
+    Indices,
+    centred,
+    convolve,
+    crests,
+    dot,
+    running_quantiles,
+    running_sum,
+    snippets,
+    unit,
+)
 from classifier.beats.trace import FS_HZ, clean_trace
 from classifier.limits import Limits
 from recording.model import Recording
@@ -23,6 +35,8 @@ MISFIT = 0.35  # of the usual beat's energy; more passes more noise, and then be
 DISTINCT, NARROW = 0.75, 0.7  # shares of the energy around a complex that lie in all of it, and in its core
 LONGEST_DOUBT_S = 4.0  # without an ordinary beat: under the shortest urgent pause, VT or VF
 BLOCK_RR_S, BLOCK_BEATS = (1.5, 1.75), 2.4  # a wait of so many usual ones, within these, may hide two P waves
+FAST_BLOCK_RR_S, STANDS_OUT = 1.15, 1.3  # a shorter one is searched for them; alone, if so much longer than the usual
+SECOND_P_WAVE = 0.6  # misfit of a blocked one, as a share of the conducted one's energy; more doubts more U waves
 RESTING_RR_S, FAST_RR_S = 0.62, 0.4  # faster than the first, only the usual beat passes; than the second, none
 ESCAPE_RR_S, SLOW_RR_S = 0.92, 1.45  # slower than the first, beats need their P waves; than the second, none passes
 OWN_P_WAVE, SURE_P_WAVE = 0.4, 0.75  # correlation with the usual one, for a slow and for an irregular rhythm
@@ -68,7 +82,8 @@ def glance_at(recording: Recording, limits: Limits) -> Glance:
     return Glance(
         bool(longest_s > _longest_doubt_s(limits))
         or _is_too_fast(found, rr_s, plain_s, limits)
-        or _is_too_slow(np.diff(seen_s), plain_s, likeness, limits),
+        or _is_too_slow(np.diff(seen_s), plain_s, likeness, limits)
+        or _may_be_3_to_1_block(clean, found.at[1:][is_plain], plain_s),
         _is_irregular(plain_s, likeness),
         bool((~is_ordinary[:-1] & ~is_ordinary[1:]).any() or np.diff(seen_s[is_ordinary]).max() > BLOCK_RR_S[0]),
     )
@@ -114,10 +129,15 @@ def _choose_usual(slope: Floats, steepness: Floats, at: Indices) -> int | None:
     return int(models[np.median(np.square(shapes[:, None] - shapes).sum(axis=2), axis=1).argmin()])
 
 
-def _p_wave_likeness(clean: Floats, at: Indices) -> Floats:
+def _p_waves(clean: Floats, at: Indices) -> Floats:
+    """The trace before each of those complexes, without its level and slope."""
     before = snippets(clean, at, P_FROM, -P_TO)
     ramp = unit(centred(np.arange(before.shape[1], dtype=np.float32)[None]))
-    waves = unit(centred(before) - before @ ramp.T @ ramp)
+    return centred(before) - before @ ramp.T @ ramp
+
+
+def _p_wave_likeness(clean: Floats, at: Indices) -> Floats:
+    waves = unit(_p_waves(clean, at))
     return waves @ unit(waves.mean(axis=0)[None])[0]
 
 
@@ -133,6 +153,21 @@ def _is_too_slow(waits_s: Floats, plain_s: Floats, likeness: Floats, limits: Lim
     is_blocked = waits_s > (BLOCK_BEATS * running_quantiles(waits_s, 5, 0.3)[0]).clip(*BLOCK_RR_S)
     is_escape = (pace_s > ESCAPE_RR_S) & (_median(likeness, 5) < OWN_P_WAVE)
     return bool(is_blocked.any() or is_escape.any() or pace_s.max() > min(SLOW_RR_S, 0.9 * 60 / limits.urgent_slow_bpm))
+
+
+def _may_be_3_to_1_block(clean: Floats, at: Indices, rr_s: Floats) -> bool:
+    """At a fast sinus rate it looks like sinus bradycardia, but for a second P wave a third of an interval earlier.
+
+    Where it lasts, the P waves of several beats are averaged.
+    """
+    if not (is_slow := rr_s > FAST_BLOCK_RR_S).any():
+        return False
+    stands_out = (rr_s > STANDS_OUT * running_quantiles(rr_s, 5, 0.3)[0])[is_slow]
+    at, third = at[is_slow], np.rint(rr_s[is_slow] * HZ / 3).astype(np.intp)
+    conducted = _p_waves(clean, at)
+    misfits = [_p_waves(clean, at - third - early) - conducted for early in (0, 2)]
+    own, *apart = (np.r_[waves[stands_out], running_sum(waves, 4)] for waves in (conducted, *misfits))
+    return any((dot(misfit, misfit) < SECOND_P_WAVE * dot(own, own)).any() for misfit in apart)
 
 
 def _is_irregular(plain_s: Floats, likeness: Floats) -> bool:

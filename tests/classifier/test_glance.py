@@ -9,6 +9,7 @@ from classifier.limits import Limits
 from hw.synthetic import ecg_of_beats, synthetic_ecg
 from recording.model import Recording
 from tests.classifier.danger.hearts import FS_HZ, quiet, sinus, vf, vt
+from tests.classifier.rhythm.drawn import drawn
 
 BEFORE, AFTER = sinus(60), sinus(30)
 
@@ -43,6 +44,14 @@ DANGERS = {
 @pytest.mark.parametrize("name", DANGERS)
 def test_what_may_be_urgent_is_doubted(name):
     assert glance(*DANGERS[name]).may_be_urgent
+
+
+@pytest.mark.parametrize("pp_s", [0.39, 0.48])
+def test_high_grade_block_at_a_fast_sinus_rate_is_doubted_and_sinus_bradycardia_is_not(pp_s):
+    p_s = np.arange(0.5, 89, pp_s)
+    cases = ((p_s, p_s[::3]), (p_s, np.delete(p_s, [90, 91])), (p_s[::3], p_s[::3]))
+    seen = [glance_at(drawn(waves_s, beats_s + 0.15, 90)[0], Limits()).may_be_urgent for waves_s, beats_s in cases]
+    assert seen == [True, True, False]
 
 
 def test_ordinary_beats_pass_with_ectopy_and_a_gap_but_not_past_the_patients_own_limits():
