@@ -1,6 +1,5 @@
 """Filters and running statistics in NumPy alone: importing scipy.signal costs more than filtering a day."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -144,13 +143,7 @@ def nearest(times: Floats | Indices, among: Floats | Indices) -> Indices:
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    """Of each pair of rows. A matrix product sums short rows twice as fast as einsum does."""
-    return (a * b) @ _ones(a.shape[1])
-
-
-@cache
-def _ones(length: int) -> Floats:
-    return np.ones(length, np.float32)
+    return np.einsum("ij,ij->i", a, b)
 
 
 def norm(rows: Floats) -> Floats:
