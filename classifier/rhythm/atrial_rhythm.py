@@ -31,7 +31,7 @@ LONG_RECORDING_PENALTY = 1.0  # log odds taken from every opinion in a long reco
 TIMING_LOG_ODDS = 1.5  # more keeps AF that is nearly regular, less keeps out ectopy with no P wave in sight
 ODDS_RANGE = (-4.0, 4.0)  # no one opinion may count for more than this
 SWITCH_PENALTY = 8.0  # the evidence that it takes to start or end an episode: more loses short AF, less invents it
-LASTING_PENALTY, LASTING_SWITCH_PENALTY = 0.2, 14.0
+LASTING_PENALTY, LASTING_SWITCH_PENALTY = 0.7, 10.0
 """The same two for flutter that is only likely, but stays so for minutes. For AF, that would admit lasting ectopy."""
 EDGE, EDGE_INTERVALS = 0.3, 10  # an episode takes in up to so many intervals beside it that have this probability
 UNJUDGED_LOG_ODDS = -0.3  # of time that cannot be judged; an episode survives nearly three minutes of it
