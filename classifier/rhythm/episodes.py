@@ -19,7 +19,7 @@ SUSTAINED_VT_BREAK_S = 2.0  # a capture beat or a missed beat does not end a VT
 LONG_VT_BEATS = 6  # only runs this long are joined across a break, so that salvos never add up to a sustained VT
 SHORT_VT_CONFIDENCE = 0.7  # of the beats of a shorter run; doubtful ones are mostly artefacts
 RATE_BREAK_S = 6.0  # a slow or fast spell survives this long a return across the limit
-LASTING_BREAK_S = 120.0  # and one of hours survives this long
+LASTING_BREAK_S = 120.0  # and one of hours survives this long a return, or this much noise
 UNSEEN_S = 30.0  # AF on both sides of a shorter unreadable stretch is one episode: its length guides treatment
 PATTERN_CYCLES = 3
 JUNCTIONAL_S = 10.0
@@ -27,7 +27,7 @@ BLOCK_BREAK_S = 10.0  # dropped beats closer than this are one episode
 TWO_TO_ONE_CYCLES = 3
 
 SECOND_DEGREE, TWO_TO_ONE, HIGH_GRADE, THIRD_DEGREE = "second degree", "2:1", "high grade", "third degree"
-LASTING = "lasting"
+FOR_HOURS = "lasting"
 POLYMORPHIC, INTERRUPTED = "polymorphic", "part of a longer one that gaps interrupt"
 
 
@@ -147,14 +147,15 @@ def _tachycardia(timeline: Timeline, limits: Limits) -> list[Episode]:
     lasting = _spells_past(timeline, 1, limits.lasting_fast_bpm, limits.lasting_fast_s, LASTING_BREAK_S)
     lasting = spans.subtract(lasting, spans.of_episodes(fast))
     lasting = lasting[spans.lengths(lasting) >= limits.sustained_s]
-    return [*fast, *(replace(episode, detail=LASTING) for episode in describe("tachycardia", lasting, timeline))]
+    return [*fast, *(replace(episode, detail=FOR_HOURS) for episode in describe("tachycardia", lasting, timeline))]
 
 
 def _rate_spells(
     kind: str, timeline: Timeline, sign: int, limits_bpm: tuple[float, float], least_s: float
 ) -> list[Episode]:
     """Spells past either limit; those that stay past the second, urgent one for long enough are marked `extreme`."""
-    mild, extreme = (_spells_past(timeline, sign, limit, least_s) for limit in limits_bpm)
+    spells = (_spells_past(timeline, sign, limit, least_s) for limit in limits_bpm)
+    mild, extreme = (spans.subtract(found, timeline.beatless) for found in spells)
     found = spans.merge(mild, extreme)
     is_extreme = spans.covered_s(extreme, found[:, 0], found[:, 1]) > 0
     return [
@@ -170,7 +171,7 @@ def _spells_past(
     found = spans.merge(past, bridge_s=break_s)
     readable_s = spans.lengths(found) - spans.covered_s(timeline.beatless, found[:, 0], found[:, 1])
     on_average = sign * (timeline.mean_bpm(found[:, 0], found[:, 1]) - limit_bpm) > 0
-    return spans.subtract(found[timeline.lasting(readable_s, least_s) & on_average], timeline.beatless)
+    return found[timeline.lasting(readable_s, least_s) & on_average]
 
 
 def _pattern(kind: str, timeline: Timeline, trusted: Mask, period: int) -> list[Episode]:

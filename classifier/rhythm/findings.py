@@ -10,7 +10,7 @@ from classifier.episode_types import BLOCK_ORDER, MOBITZ_II
 from classifier.limits import History, Limits
 from classifier.result import Episode, Finding, Summary
 from classifier.rhythm.beatless import POSSIBLE_ASYSTOLE, POSSIBLE_SHORT_RUNS, undecided_spans
-from classifier.rhythm.episodes import HIGH_GRADE, INTERRUPTED, LASTING, POLYMORPHIC, THIRD_DEGREE
+from classifier.rhythm.episodes import FOR_HOURS, HIGH_GRADE, INTERRUPTED, POLYMORPHIC, THIRD_DEGREE
 from classifier.rhythm.faint_beats import faint_beats
 from classifier.rhythm.long_qt import long_qtc
 from classifier.rhythm.timeline import SHORTEST_S, WHOLE_SHARE
@@ -184,7 +184,7 @@ def _of_episodes(code: str, episodes: list[Episode], summary: Summary, limits: L
     rule = kind.rule.format(**vars(limits))
     if worst.detail == THIRD_DEGREE:
         text, rule = "Third-degree AV block", "P waves keep their own pace, unrelated to slow, regular beats"
-    elif worst.detail == LASTING:
+    elif worst.detail == FOR_HOURS:
         text = "Lasting tachycardia"
         rule = f"Over {limits.lasting_fast_bpm:g} bpm for {duration_text(limits.lasting_fast_s)}. {_LOOK_ALIKES}"
     elif worst.detail == POSSIBLE_SHORT_RUNS:

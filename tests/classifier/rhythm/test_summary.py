@@ -173,3 +173,10 @@ def test_a_faster_spell_within_a_lasting_tachycardia_keeps_its_own_rate_and_urge
         ("lasting", 135),
     ]
     assert summary.triage == "urgent"
+
+
+def test_noise_every_few_seconds_neither_hides_nor_splits_a_lasting_tachycardia():
+    summary = summary_of(steady(135, 9000), unreadable=[(at_s, at_s + 4) for at_s in range(20, 8990, 40)])
+    (episode,) = episodes(summary, "tachycardia")
+    assert (episode.duration_s, episode.rate_bpm) == pytest.approx((9000, 135), abs=2)
+    assert summary.burden_percent["tachycardia"] == pytest.approx(100, abs=0.1)

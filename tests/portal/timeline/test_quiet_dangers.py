@@ -23,7 +23,7 @@ def test_hours_of_2_to_1_flutter_are_not_normal(ward, clinic, shared_data, tmp_p
     signal = Recording.from_millivolts(np.resize(loop, 250 * 7500), 250)
     triage, page = reported(ward, clinic, signal, tmp_path / "out")
     assert triage == "review"
-    assert "Lasting tachycardia" in page
+    assert "Lasting tachycardia (2 h" in page
 
 
 def test_a_recording_that_ends_in_large_rhythmic_waves_is_not_normal(ward, clinic, shared_data, tmp_path):
