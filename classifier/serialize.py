@@ -51,7 +51,8 @@ def analysis_to_bytes(analysis: Analysis) -> bytes:
     groups = {"beats": vars(analysis.beats), "evidence": analysis.evidence}
     arrays = [(group, name, array) for group, members in groups.items() for name, array in members.items()]
     layout = [(group, name, array.dtype.str, array.shape) for group, name, array in arrays]
-    header = _dump({"model_version": analysis.model_version, "summary": analysis.summary, "arrays": layout}).encode()
+    summary = vars(analysis.summary) | {"episodes": [vars(episode) for episode in analysis.summary.episodes]}
+    header = _dump({"model_version": analysis.model_version, "summary": summary, "arrays": layout}).encode()
     body = b"".join([len(header).to_bytes(LENGTH_BYTES, "little"), header, *(_split(array) for *_, array in arrays)])
     return MAGIC + bytes([VERSION]) + zstandard.ZstdCompressor(ZSTD_LEVEL, write_checksum=True).compress(body)
 

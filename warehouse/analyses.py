@@ -29,6 +29,9 @@ SPARKLINE_POINTS = 48
 KEPT_DECODED = 6  # two for each day that is being edited, of about 3 MB each
 
 _CURRENT = (StoredAnalysis.recording_id == bindparam("id"), StoredAnalysis.first_sample == bindparam("first"))
+_IN_FORCE = (
+    select(StoredCorrection).filter_by(recording_id=bindparam("id"), undone_at=None).order_by(StoredCorrection.id)
+)
 _MACHINE = select(StoredAnalysis.machine).where(*_CURRENT)
 _CORRECTED = select(func.coalesce(StoredAnalysis.corrected, StoredAnalysis.machine)).where(*_CURRENT)
 
@@ -195,8 +198,7 @@ def return_to_worklist(session: Session, stored: StoredRecording) -> None:
 
 def corrections_in_force(session: Session, stored: StoredRecording) -> list[StoredCorrection]:
     """Oldest first."""
-    query = select(StoredCorrection).filter_by(recording_id=stored.id, undone_at=None)
-    return list(session.scalars(query.order_by(StoredCorrection.id)))
+    return list(session.scalars(_IN_FORCE, {"id": stored.id}))
 
 
 def load_corrections(session: Session, stored: StoredRecording) -> list[Correction]:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, bindparam, func, select
 
 from classifier.result import Event
 from warehouse import signed_reports
@@ -21,11 +21,16 @@ from warehouse.tables.signatures import SignedReport
 
 Change = StoredCorrection | Verdict
 
+_CORRECTIONS = select(StoredCorrection).filter_by(recording_id=bindparam("id"))
+_VERDICTS = select(Verdict).filter_by(recording_id=bindparam("id"))
+
 
 def changes_of(session: Session, stored: StoredRecording) -> list[Change]:
     """Oldest first, with those that were undone."""
-    corrections = session.scalars(select(StoredCorrection).filter_by(recording_id=stored.id))
-    verdicts = session.scalars(select(Verdict).filter_by(recording_id=stored.id))
+    corrections, verdicts = (
+        session.scalars(_CORRECTIONS, {"id": stored.id}),
+        session.scalars(_VERDICTS, {"id": stored.id}),
+    )
     changes: list[Change] = [*corrections, *verdicts]
     return sorted(changes, key=lambda change: change.at)
 

@@ -167,7 +167,7 @@ def _rate_spells(
 def _spells_past(
     timeline: Timeline, sign: int, limit_bpm: float, least_s: float, break_s: float = RATE_BREAK_S
 ) -> Spans:
-    past = timeline.spans_of(sign * (timeline.rate_bpm - limit_bpm) > 1e-6)
+    past = timeline.spans_of((timeline.rate_bpm - limit_bpm if sign > 0 else limit_bpm - timeline.rate_bpm) > 1e-6)
     found = spans.merge(past, bridge_s=break_s)
     readable_s = spans.lengths(found) - spans.covered_s(timeline.beatless, found[:, 0], found[:, 1])
     on_average = sign * (timeline.mean_bpm(found[:, 0], found[:, 1]) - limit_bpm) > 0

@@ -53,7 +53,9 @@ class Timeline:
         rate = np.full(len(self.rr_s), np.nan)
         rr_s = self.rr_s[self.whole]
         if len(rr_s):
-            rate[self.whole] = 60 / running_median((rr_s + np.r_[rr_s[1:], rr_s[-2:][0]]) / 2, RATE_BEATS)
+            pairs_s = np.append(rr_s[1:], rr_s[-2:][0])
+            pairs_s += rr_s
+            rate[self.whole] = 120 / running_median(pairs_s, RATE_BEATS)
         return rate
 
     @cached_property

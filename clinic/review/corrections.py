@@ -7,10 +7,9 @@ from functools import cache, partial
 
 from classifier.correction_checks import Chosen, as_made, chosen_episodes
 from classifier.limits import Limits
-from classifier.rejections import covered, episode_events, list_events
+from classifier.rejections import episode_events, list_events
 from classifier.result import Analysis, Correction, Finding, Summary
 from classifier.rhythm import spans
-from classifier.vocabulary import Severity
 from clinic.context import Clinic
 from clinic.messages import alerts
 from clinic.review import across_midnight, downgrades, first_af
@@ -60,11 +59,11 @@ def correct(
     `basis_of` gave when the page was drawn, so that it cannot reject findings or undo a signature that came later.
     `edits` is what `count_edits` gave then, so that it cannot overwrite a colleague's change unseen.
     """
-    with _editing(clinic, recording_id, revision, basis, edits) as (session, stored, analysis):
+    with _editing(clinic, recording_id, revision, basis, edits) as (session, stored, analysis, changes):
         for at_s in (one for one in (asked.start_s, asked.end_s) if not 0 <= one <= stored.duration_s):
             if not -1 <= at_s <= across_midnight.last_end_s(session, stored, analysis.summary) + 1:
                 raise NightbeatError("that moment lies outside the recording")
-        now, limits = next_moment(changes_of(session, stored), clinic.now()), _limits(clinic, stored)
+        now, limits = next_moment(changes, clinic.now()), _limits(clinic, stored)
         change: Change
         if asked.action == "confirm_finding":
             finding = _finding(analysis, asked.value)
@@ -103,8 +102,8 @@ def undo(
     edits: int | None = None,
 ) -> Change:
     """The change with that key or, without one, this person's latest."""
-    with _editing(clinic, recording_id, revision, basis, edits) as (session, stored, analysis):
-        in_force = [change for change in changes_of(session, stored) if change.undone_at is None]
+    with _editing(clinic, recording_id, revision, basis, edits) as (session, stored, analysis, changes):
+        in_force = [change for change in changes if change.undone_at is None]
         matching = [change for change in in_force if (key_of(change) == key if key else change.by == by)]
         if not matching:
             raise NightbeatError("that change has already been undone" if key else "you have nothing to undo here")
@@ -118,20 +117,21 @@ def undo(
 @contextmanager
 def _editing(
     clinic: Clinic, recording_id: int, revision: int, basis: str | None, edits: int | None
-) -> Iterator[tuple[Session, StoredRecording, Analysis]]:
+) -> Iterator[tuple[Session, StoredRecording, Analysis, list[Change]]]:
     with clinic.db.write() as session:
         stored = check_not_withdrawn(get_recording(session, recording_id, lock=True))
         if stored.revision != revision:
             raise ConflictError("more ECG has arrived for this recording; reload the page")
         if basis not in (None, basis_of(session, stored)):
             raise ConflictError("this recording was signed or analysed after you opened it; look at it again first")
+        changes = changes_of(session, stored)
         if edits is not None:
-            _check_nothing_unseen(changes_of(session, stored), edits)
+            _check_nothing_unseen(changes, edits)
         analysis = analyses.load_analysis(session, stored)
         if analysis is None or stored.analysis_due or stored.analysis_error:
             raise NightbeatError("this recording has no current analysis to correct")
         with first_af.following(clinic, session, stored.patient_id):
-            yield session, stored, analysis
+            yield session, stored, analysis, changes
 
 
 def _check_nothing_unseen(changes: list[Change], edits: int) -> None:
@@ -152,12 +152,10 @@ def _follow(
 ) -> None:
     if isinstance(change, StoredCorrection):
         summary = analyses.refresh_corrections(session, stored, clinic.settings.limits).summary
-        downgrades.after_correction(clinic, session, stored, change, before.summary, summary, by, reason)
+        is_graver = downgrades.after_correction(clinic, session, stored, change, before.summary, summary, by, reason)
         notifying.after_correction(clinic, session, stored, before.summary, summary)
         _withdraw_empty_confirmations(clinic, session, stored, summary)
-        limits = _limits(clinic, stored)
-        urgent, known = (list_events(one, limits, Severity.URGENT) for one in (summary, before.summary))
-        if not all(covered(urgent, known)):
+        if is_graver:
             alerts.analysis_stored(clinic, session, stored, summary)
         else:
             notifying.tell_study(clinic, session, stored, summary)

@@ -39,10 +39,10 @@ def after_correction(
     after: Summary,
     by: str,
     reason: str,
-) -> None:
-    """The correction has just been made or undone."""
-    urgent, is_undone = _urgent(clinic, stored, after), correction.undone_at is not None
-    lost = taken_away(_urgent(clinic, stored, before), urgent)
+) -> bool:
+    """The correction has just been made or undone. Returns whether something is urgent that was not so before."""
+    urgent, known = (_urgent(clinic, stored, one) for one in (after, before))
+    lost, is_undone = taken_away(known, urgent), correction.undone_at is not None
     _withdraw_for_restored(clinic, session, stored, urgent, is_undone)
     if lost and is_undone and correction.by == by and stored.verdict is None:
         lost = _of_the_machine(clinic, session, stored, lost, after)
@@ -52,6 +52,7 @@ def after_correction(
             what += f", in a selection of which {not_shown:,} had not been on show"
         row = _justified(clinic, UNDO if is_undone else CORRECTION, what, by, reason, "say why this is not urgent")
         justifications.add_justification(session, stored, row, lost)
+    return not all(covered(urgent, known))
 
 
 def _verb(correction: StoredCorrection) -> str:
