@@ -52,7 +52,8 @@ DATABASES = {
     ),
     "chapman": Database(
         "ecg-arrhythmia/1.0.0",
-        r"WFDBRecords/\d+/\d+/JS0[01]\d+\.(hea|mat)|ConditionNames_SNOMED-CT\.csv",
+        # JS01052 is published with a header that cannot be read.
+        r"WFDBRecords/\d+/\d+/(?!JS01052)JS0[01]\d+\.(hea|mat)|ConditionNames_SNOMED-CT\.csv",
         prepare.prepare_chapman,
     ),
     "ptbxl": Database(

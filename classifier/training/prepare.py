@@ -55,7 +55,7 @@ def prepare_chapman(folder: Path) -> Rows:
         notes = dict(re.findall(r"^#\s*(\w+):\s*(\S+)", header.read_text(encoding="latin-1"), re.MULTILINE))
         codes = notes.get("Dx", "").split(",")
         if rhythms := [name for code, name in CHAPMAN_RHYTHMS.items() if code in codes]:
-            conditions = " ".join(acronyms[code] for code in codes if code in acronyms)
+            conditions = " ".join(acronyms.get(code, code) for code in codes)  # the published table lacks a few
             person = notes.get("Sex", "").upper(), *["nan"] * len(measured), notes.get("Age", "")
             yield header.stem, rhythms[0], conditions, *person, " ".join(codes)
 

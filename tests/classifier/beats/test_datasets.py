@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 from classifier.training.catalogue import CREDITS, Catalogue
 from classifier.training.download import DATABASES, fetch
+from classifier.training.statements.labels import labels_of
 from nightbeat.cli import build_app
 from recording.errors import NightbeatError
 from tests.data_folder import DataFolder
@@ -71,7 +72,18 @@ def test_strip_databases_get_their_labels(mirror):
     mirror.publish("cinc2017", {"training/A00/A00001.hea": b"", "training/REFERENCE.csv": b"A00/A00001,A\n"})
     mirror.publish("chapman", {"WFDBRecords/01/010/JS00001.hea": b"#Sex: Male\n#Dx: 59118001,164889003\n"})
     assert (mirror.fetch("cinc2017") / "labels.csv").read_text().split() == ["record,label", "A00001,A"]
-    assert (mirror.fetch("chapman") / "labels.csv").read_text().split()[1].startswith("JS00001,AFIB,,MALE,")
+    assert "\nJS00001,AFIB,59118001 164889003,MALE," in (mirror.fetch("chapman") / "labels.csv").read_text()
+
+
+def test_chapman_keeps_an_unnamed_diagnosis_and_leaves_out_its_broken_record(mirror):
+    files = {
+        f"WFDBRecords/02/020/{name}.hea": b"#Sex: Male\n#Dx: 426783006,55827005\n" for name in ("JS01051", "JS01052")
+    }
+    mirror.publish("chapman", {**files, "ConditionNames_SNOMED-CT.csv": b"Acronym Name,Snomed_CT\nSR,426783006\n"})
+    mirror.fetch("chapman")
+    (record,) = Catalogue(mirror.data).records("chapman")
+    assert (record.name, record.labels["sex"], record.labels["conditions"]) == ("JS01051", "MALE", "SR 55827005")
+    assert "abnormal" not in labels_of(record)
 
 
 def test_failures_name_their_cause(mirror):
