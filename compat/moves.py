@@ -63,6 +63,7 @@ MOVES = {
     "classifier.rhythm.learning.tally": "classifier.evaluation.tally",
     "classifier.rhythm.network": "compat.retired.cell_rhythm.network",
     "classifier.rhythm.scoring": "classifier.evaluation.rhythm",
+    "classifier.rhythm.summary:SEVERITIES": "classifier.gravity:SEVERITIES",
     "classifier.rhythm.supraventricular": "compat.retired.cell_rhythm.supraventricular",
     "classifier.rhythm.supraventricular:CAUTION": "compat.retired.cell_rhythm.supraventricular:LONG_RECORDING_PENALTY",
     "classifier.rhythm.supraventricular:PATTERNED": "compat.retired.cell_rhythm.supraventricular:BIGEMINY_LOG_ODDS",

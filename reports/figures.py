@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
+from classifier.gravity import SEVERITIES, place
 from classifier.result import Episode, Finding, Summary
-from classifier.rhythm.findings import CODES, describe_episode, percent_text
+from classifier.rhythm.findings import describe_episode, percent_text
 from classifier.vocabulary import EpisodeKind, FindingCode, Severity
 from classifier.wording import EPISODE_NAMES, RHYTHM_NAMES, count_text, duration_text
 from recording.model import Mark
@@ -16,7 +17,6 @@ from warehouse.standing import why_incomplete
 
 Facts = list[tuple[str, str]]
 
-SEVERITIES: tuple[str, ...] = tuple(Severity)
 REJECTED = "rejected"
 REVIEWERS = " (reviewer)"
 ATRIAL = (EpisodeKind.AF, EpisodeKind.FLUTTER)
@@ -173,12 +173,7 @@ def findings(report: Report) -> list[tuple[Part, Finding, int]]:
         return -SEVERITIES.index(finding.severity), (finding.end_s or 0) - (finding.start_s or 0), finding.count
 
     worst = [(*max(group, key=gravity), len({part.stored.date for part, _ in group})) for group in groups.values()]
-    return sorted(worst, key=lambda entry: _place(entry[1]))
-
-
-def _place(finding: Finding) -> tuple[int, int]:
-    """As within one day, so that a first day's AF never stands before a later day's VF."""
-    return SEVERITIES.index(finding.severity), (*CODES, finding.code).index(finding.code)
+    return sorted(worst, key=lambda entry: place(entry[1]))  # so a first day's AF never stands before a later day's VF
 
 
 def set_aside(report: Report) -> list[str]:

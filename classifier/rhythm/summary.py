@@ -7,6 +7,7 @@ import numpy as np
 
 from classifier import statements
 from classifier.crossings import SLACK_S, findings_at_cuts, with_totals, with_whole_episodes
+from classifier.gravity import place
 from classifier.guesses import with_guesses
 from classifier.limits import History, Limits
 from classifier.measurements import Measurements
@@ -17,13 +18,7 @@ from classifier.rhythm import spans, trends
 from classifier.rhythm.beatless import find_open_pauses, find_suspects
 from classifier.rhythm.episodes import count_ectopy, find_atrial, find_fibrillation, find_from_beats
 from classifier.rhythm.evidence import Evidence
-from classifier.rhythm.findings import (
-    CODES,
-    capture_findings,
-    is_readable_enough,
-    list_findings,
-    percent_text,
-)
+from classifier.rhythm.findings import capture_findings, is_readable_enough, list_findings, percent_text
 from classifier.rhythm.interrupted import across_gaps
 from classifier.rhythm.key_strips import choose_strips
 from classifier.rhythm.timeline import SHORTEST_S, STRIP_S, Timeline
@@ -33,7 +28,6 @@ from classifier.vocabulary import EpisodeKind, FindingCode, Severity, Triage
 from classifier.wording import RHYTHM_NAMES, duration_text
 from recording.model import Mark
 
-SEVERITIES: tuple[str, ...] = tuple(Severity)
 REASON_FINDINGS = 3
 _RHYTHM_OF_EPISODE = {  # where two overlap, the earlier here holds
     EpisodeKind.VT: "vt",
@@ -254,7 +248,7 @@ def _judge(summary: Summary, observed: Observed, limits: Limits, history: Histor
         return [finding for finding in findings if not is_dismissed(finding, observed.rejections, summary, limits)]
 
     found = standing(found)
-    findings = sorted(found + standing(list_changes(summary.measurements, found, history.previous_ecg)), key=_urgency)
+    findings = sorted(found + standing(list_changes(summary.measurements, found, history.previous_ecg)), key=place)
     pressing = [finding for finding in findings if finding.severity != Severity.INFO]
     readable = is_readable_enough(summary, limits)
     if pressing:
@@ -267,10 +261,6 @@ def _judge(summary: Summary, observed: Observed, limits: Limits, history: Histor
     if pressing and not readable:
         reason += "; little usable ECG"
     return replace(summary, findings=tuple(findings), triage=triage, reason=reason)
-
-
-def _urgency(finding: Finding) -> tuple[int, int]:
-    return SEVERITIES.index(finding.severity), CODES.index(finding.code) if finding.code in CODES else len(CODES)
 
 
 def _headline(findings: list[Finding], summary: Summary) -> str:
