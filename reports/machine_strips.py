@@ -46,10 +46,7 @@ def machine_strips(report: Report) -> Iterator[Shown]:
     set_aside = [(part, strip) for part in report.parts for strip in part.set_aside.strips]
     for part, strip in set_aside[:MOST_SET_ASIDE_STRIPS]:
         yield replace(around(part, strip, 2, "aside"), must_show=((strip.at_s - 1, strip.at_s + 1),))
-    for part, finding, _ in figures.findings(report):
-        for strip in part.summary.key_strips if part.summary else ():
-            if strip.finding_code == finding.code != FindingCode.SYMPTOM:
-                yield _of_finding(part, finding, strip)
+    yield from _of_findings(report)
     for part, mark in figures.symptoms(report)[:MOST_SYMPTOM_STRIPS]:
         title = f"Symptom: {mark.text[:60]}" if mark.text else "Symptom"
         yield around(part, KeyStrip(mark.at_s, title, figures.around(part, mark.at_s)), 1, "symptom")
@@ -83,10 +80,36 @@ def around(part: Part, strip: KeyStrip, rows: int, what: str = "") -> Shown:
     return Shown(part, strip.title, strip.reason, start_s, seconds, key)
 
 
+def _of_findings(report: Report) -> list[Shown]:
+    """The statements on twelve leads rest on the same seconds, which are shown once, under the gravest."""
+    strips: list[tuple[Shown, list[str]]] = []
+    for part, finding, _ in figures.findings(report):
+        for key_strip in part.summary.key_strips if part.summary else ():
+            if key_strip.finding_code == finding.code != FindingCode.SYMPTOM:
+                strip = _of_finding(part, finding, key_strip)
+                if (also := next((also for first, also in strips if _repeats(strip, first)), None)) is None:
+                    strips.append((strip, []))
+                else:
+                    also.append(strip.title)
+    return [replace(one, reason=f"{one.reason} Also here: {'; '.join(also)}.") if also else one for one, also in strips]
+
+
+def _repeats(strip: Shown, first: Shown) -> bool:
+    """An urgent episode keeps its own strip, unless the sheet shows the whole recording anyway."""
+    is_inside = strip.part is first.part and first.start_s <= strip.start_s and strip.end_s <= first.end_s
+    may_go = strip.must_show in ((), first.must_show) or _fits_a_sheet(strip.part)
+    return is_inside and may_go and twelve_lead.is_twelve_lead(strip.part.signal)
+
+
+def _fits_a_sheet(part: Part) -> bool:
+    return part.signal.duration_s <= twelve_lead.SHEET_S and twelve_lead.is_twelve_lead(part.signal)
+
+
 def _of_finding(part: Part, finding: Finding, strip: KeyStrip) -> Shown:
     start_s, end_s = finding.start_s or 0.0, finding.end_s or 0.0
     if finding.severity != Severity.URGENT:
-        return around(part, strip, 2 if finding.severity == Severity.REVIEW and end_s - start_s > ROW_S - 2 else 1)
+        is_long = finding.severity == Severity.REVIEW and end_s - start_s > ROW_S - 2
+        return around(part, strip, 2 if is_long or _fits_a_sheet(part) else 1)
     spans = [(start_s, end_s) if end_s > start_s else (strip.at_s - 1, strip.at_s + 1)]
     if finding.code == FindingCode.AF and part.summary:  # urgent because it is the first, whichever episode shows it
         spans += [(one.start_s, one.end_s) for one in part.summary.episodes if one.kind == EpisodeKind.AF]

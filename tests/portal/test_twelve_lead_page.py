@@ -6,8 +6,11 @@ import pdfplumber
 import pytest
 from PIL import Image
 
+from classifier.twelve_lead.leads import TWELVE
 from clinic.review.printing import report_bytes
 from recording.model import Recording
+from reports.chosen_strips import printed_strips
+from reports.content import load_report
 from reports.surface import INK, Box
 from reports.twelve_lead import LAYOUTS, draw_sheet
 from tests.clinics import analyzed_day, enrol, store_day
@@ -85,3 +88,19 @@ def test_pdf_has_each_layout_the_table_and_the_previous_ecg(clinic, ecgs):
     assert len(pages) == 5
     assert "Rate 67 bpm Sinus rhythm" in pages[0] and "New first-degree AV block" in pages[0]
     assert "▲ 2" in pages[1] and "Previous ECG 2026-02-01" in pages[2]
+
+
+def test_pdf_shows_the_strip_of_several_statements_once(clinic):
+    st_mv = {"II": 0.25, "III": 0.25, "aVF": 0.25, "V5": -0.2, "V6": -0.2}
+    stored = analyzed_day(clinic, enrol(clinic), twelve_lead_recording(st_mv=st_mv, pr_s=0.27))
+    (strip,) = printed_strips(load_report(clinic.db, [stored.id]))
+    assert strip.title == "ST elevation, inferior" and strip.must_show
+    assert "ST depression, lateral" in strip.reason and "First-degree AV block" in strip.reason
+
+
+def test_pause_and_statements_of_a_resting_ecg_share_one_whole_strip(clinic):
+    mv = twelve_lead(rr_s=1.4, st_mv={"V5": -0.2, "V6": -0.2})[0]
+    mv[:, 1300:2700] = np.random.default_rng(0).normal(0, 0.005, (len(mv), 1400))
+    stored = analyzed_day(clinic, enrol(clinic), Recording.from_millivolts(mv, 500, TWELVE))
+    (strip,) = printed_strips(load_report(clinic.db, [stored.id]))
+    assert (strip.title, strip.seconds) == ("Pause", 10) and "ST depression" in strip.reason
