@@ -48,6 +48,11 @@ def count_text(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def list_text(words: list[str]) -> str:
+    """Such as `inferior, anterior and lateral`."""
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
 def in_a_sentence(name: str) -> str:
     """A name with a small first letter, unless it starts with an abbreviation or with Mobitz."""
     return name if name[:2].isupper() or name.startswith("Mobitz") else name[:1].lower() + name[1:]

@@ -66,6 +66,9 @@ def outcome_of(record: Record, model: Model | None = None) -> Outcome:
 def statement_lines(
     catalogue: Catalogue, model: Model, folds: int, effort: float, progress: Callable[[str], None]
 ) -> Iterator[str]:
+    if catalogue.missing("ptbxl"):
+        yield "12-lead statements are not scored, for want of their database; run nightbeat datasets fetch ptbxl"
+        return
     if folds >= 2 and has_torch():
         yield f"12-lead statements, in {folds}-fold cross-validation by patient"
         yield from score_lines(list(_cross_validated(catalogue, model, folds, effort, progress)))

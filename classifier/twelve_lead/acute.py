@@ -20,7 +20,7 @@ _EXPLAIN_LOW_ST = (
 
 
 def find_acute_infarction(beat: MeasuredBeat, stated: Collection[str], infarcted: Collection[str]) -> Finding | None:
-    """`stated` are the codes of the other statements, and `infarcted` the territories in which one is likely."""
+    """`stated` are the codes of the other statements, and `infarcted` the territories of a stated infarction."""
     if is_too_fast(beat):
         return None
     for where, reason in (*_raised(beat, stated, infarcted), *_lowered(beat, stated)):

@@ -137,7 +137,7 @@ def _amplitudes(beat: MeasuredBeat, leads: tuple[str, ...]) -> Reasons:
             FindingCode.INVERTED_T,
             f"T in {beat.listed('t_mv', inverted)}. Usually it is upright in {', '.join(UPRIGHT_T_LEADS)}.",
         )
-    if signs := list(high_voltages(beat, leads)):
+    if signs := list(high_voltages(beat, leads, leads)):
         yield FindingCode.HIGH_VOLTAGE, f"Past the usual limit: {'; '.join(signs)}."
     if beat.twelve_leads and (signs := list(_low_voltages(beat))):
         yield FindingCode.LOW_VOLTAGE, " ".join(signs)
@@ -151,10 +151,10 @@ def _amplitudes(beat: MeasuredBeat, leads: tuple[str, ...]) -> Reasons:
         )
 
 
-def high_voltages(beat: MeasuredBeat, leads: tuple[str, ...]) -> Iterator[str]:
-    if tall := beat.leads_above("r_mv", leads):
+def high_voltages(beat: MeasuredBeat, r_leads: tuple[str, ...], s_leads: tuple[str, ...]) -> Iterator[str]:
+    if tall := beat.leads_above("r_mv", r_leads):
         yield f"R in {beat.listed('r_mv', tall)}"
-    if deep := beat.leads_below("s_mv", leads):
+    if deep := beat.leads_below("s_mv", s_leads):
         yield f"S in {beat.listed('s_mv', deep)}"
     s_mv, r_mv = beat.depth_mv("V1"), max(beat.value("r_mv", lead) for lead in ("V5", "V6"))
     if s_mv and r_mv and s_mv + r_mv >= SOKOLOW_LYON_MV:

@@ -1,7 +1,7 @@
 """Reading all the leads of a recording: its measurements and, from twelve leads, statements and the atrial rhythm."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from classifier.rhythm.spans import Spans
 from classifier.twelve_lead.beat_inputs import describe_beats, marks_of, standard_beat
 from classifier.twelve_lead.findings import CODES, for_review
 from classifier.twelve_lead.leads import CHEST, INDEPENDENT, TWELVE
+from classifier.twelve_lead.median_beats import STRIP_S
 from classifier.twelve_lead.resting_rhythm import read_rhythm
 from classifier.twelve_lead.statement_model import Chances, StatementModel, load_statement_model
 from classifier.twelve_lead.statements import list_statements
@@ -53,6 +54,8 @@ def read_leads(
     if usual.beat and not _absent_leads(usual):
         evidence, doubts = read_rhythm(usual, beats, unreadable, evidence, model.rhythm)
         findings += doubts
+        if _shows_p_to_a_reviewer(usual, findings):
+            evidence = replace(evidence, without_p_s=np.empty(0))
     return Reading(usual.measurements, tuple(sorted(findings, key=lambda one: CODES.index(one.code))), evidence)
 
 
@@ -73,6 +76,12 @@ def _findings(usual: UsualBeat, model: StatementModel) -> list[Finding]:
             return [*stated, *map(_not_interpreted, list(_cautions(usual))[:1])]
         obstacle = "The usual beat looks paced, though no pacing spike was found."
     return [*map(for_review, usual.findings), *([_not_interpreted(obstacle)] if obstacle else [])]
+
+
+def _shows_p_to_a_reviewer(usual: UsualBeat, findings: list[Finding]) -> bool:
+    """Then one lead's "no P wave" would contradict the table, and the ECG goes to review without it."""
+    has_p = usual.leads.recording.duration_s < 2 * STRIP_S and usual.measurements.pr_ms is not None
+    return has_p and any(finding.severity != Severity.INFO for finding in findings)
 
 
 def _obstacle(usual: UsualBeat) -> str | None:

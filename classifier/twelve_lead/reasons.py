@@ -80,7 +80,7 @@ def _st_t_signs(beat: MeasuredBeat, leads: Sequence[str]) -> list[str]:
 
 
 def left_ventricular_hypertrophy(beat: MeasuredBeat) -> str:
-    signs = list(high_voltages(beat, ("I", "aVL", "V1", "V2", "V5", "V6")))
+    signs = list(high_voltages(beat, TERRITORIES["lateral"], ("V1", "V2")))
     cornell_mv, most_mv = (
         beat.value("r_mv", "aVL") + beat.depth_mv("V3"),
         CORNELL_MV.get(beat.measurements.sex or "", 2.8),

@@ -8,6 +8,7 @@ from classifier.twelve_lead.leads import CHEST, TWELVE
 from classifier.twelve_lead.measured_beat import MeasuredBeat
 from classifier.twelve_lead.ranges import usual_lead_range
 from classifier.vocabulary import FindingCode, Severity
+from classifier.wording import list_text
 
 TERRITORIES = {
     "inferior": ("II", "III", "aVF"),
@@ -42,7 +43,7 @@ def list_st_findings(beat: MeasuredBeat) -> Iterator[Finding]:
 def territory(leads: list[str]) -> str:
     """Those that hold two of the leads, or else every one that they touch."""
     counts = {name: len(set(members) & set(leads)) for name, members in TERRITORIES.items()}
-    return " and ".join(name for name, count in counts.items() if count >= min(2, max(counts.values())))
+    return list_text([name for name, count in counts.items() if count >= min(2, max(counts.values()))])
 
 
 def is_too_fast(beat: MeasuredBeat) -> bool:

@@ -68,7 +68,8 @@ def train(
         )
         out.write_bytes(model.to_bytes())
     print(f"Model {model.version} written to {'the package' if shipped else out}", flush=True)
-    for line in held_out_lines(catalogue, own, model, effort, _progress) if check else ():
+    learned_beats = not part or "beats" in part  # the check is of the beat classifiers alone
+    for line in held_out_lines(catalogue, own, model, effort, _progress) if check and learned_beats else ():
         print(line)
 
 

@@ -1,18 +1,23 @@
 """Training the statement model, on a few records and for a few steps."""
 
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
+from typer.testing import CliRunner
 
 from classifier import model
+from classifier.evaluation.statements import statement_lines
 from classifier.training import manifest, train
 from classifier.training.catalogue import Catalogue, Record
 from classifier.training.statements.labels import labels_of
+from classifier.training.statements.train import shape_labels
 from classifier.training.statements.trees import fit_trees, tree_arrays
 from classifier.twelve_lead.beat_inputs import Inputs
 from classifier.twelve_lead.statement_model import Half, load_statement_model, standardised
+from nightbeat.cli import build_app
 from recording.errors import NightbeatError
 from tests.real_parts import pytorch
 
@@ -28,6 +33,12 @@ def test_row_without_codes_settles_only_what_its_classes_do(tmp_path):
     labels = labels_of(Record("ptbxl", tmp_path / "1.hea", row))
     assert labels["infarction"] and labels["inferior"] and labels["left_bundle_branch"] is False
     assert not {"left_anterior_fascicular_block", "lateral", "acute", "af"} & labels.keys()
+
+
+def test_paced_row_without_a_class_teaches_nothing_of_the_right_bundle_branch(tmp_path):
+    row = {"super_class": "", "sub_class": "", "form": "", "rhythm": "PACE", "scp_codes": "PACE"}
+    labels = labels_of(Record("ptbxl", tmp_path / "1.hea", row))
+    assert shape_labels(SimpleNamespace(labels=labels)) == {"paced": True, "left_bundle_branch": False}
 
 
 def test_trees_as_arrays_answer_as_scikit_learn_does(monkeypatch):
@@ -63,12 +74,18 @@ def test_shipped_part_is_rebuilt_with_its_manifest(shared_data, tmp_path, monkey
     shipped = model.part_digest("statements")
     monkeypatch.setitem(model.SHIPPED_PARTS, "statements", tmp_path / "statements.npz")
     monkeypatch.setattr(manifest, "MANIFESTS", tmp_path)
-    train.rebuild_shipped(tmp_path, 0.02, lambda _: None, ["statements"])
+    options = ["--part", "statements", "--data", str(tmp_path)]
+    trained = CliRunner().invoke(build_app(), ["train", "--shipped", "--effort", "0.02", *options])
+    assert trained.exit_code == 0 and trained.stdout.endswith("written to the package\n")
+    scored = CliRunner().invoke(build_app(), ["evaluate", "--folds", "0", *options])
+    assert "PTB-XL, left_bundle_branch: F1 1.00, Se 1/1" in scored.stdout
     assert set(manifest.read_manifest("statements")["learned"]["ptbxl"].split()) == names
     assert manifest.read_manifest("statements")["weights"] != shipped
     assert "infarction" in load_statement_model(tmp_path / "statements.npz").shape.arrays["names"]
 
 
-def test_training_without_ptbxl_says_so(tmp_path):
+def test_training_and_scoring_without_ptbxl_say_so(tmp_path):
     with pytest.raises(NightbeatError, match="needs the ptbxl database"):
         train.REBUILDERS["statements"](Catalogue(tmp_path), 1, print)
+    (line,) = statement_lines(Catalogue(tmp_path), model.load_model(), 3, 1, print)
+    assert "not scored" in line and "datasets fetch ptbxl" in line

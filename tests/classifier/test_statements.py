@@ -9,12 +9,18 @@ from scipy.signal import resample_poly
 
 from classifier.evaluation.statements import agreement, outcome_of, score_lines
 from classifier.evaluation.twelve_lead import with_swap
+from classifier.gravity import place
 from classifier.limits import History
 from classifier.overrides import findings_with, with_measurement
 from classifier.pipeline import analyze
+from classifier.result import Finding
 from classifier.training.catalogue import Catalogue
 from classifier.training.patients import Patients
+from classifier.twelve_lead import reasons
+from classifier.twelve_lead.changes import as_previous
 from classifier.twelve_lead.leads import INDEPENDENT, TWELVE, complete_leads
+from classifier.twelve_lead.measured_beat import MeasuredBeat
+from classifier.twelve_lead.one_beat import Shape
 from classifier.twelve_lead.statement_model import load_statement_model
 from classifier.twelve_lead.statements import list_statements
 from classifier.twelve_lead.usual_beat import find_usual_beat, measure
@@ -109,10 +115,24 @@ def test_statement_that_the_table_contradicts_is_not_made():
     assert list(stated(*twelve_lead(), abnormal=0.9, **wrong)) == ["abnormal_ecg"]
 
 
+@pytest.mark.parametrize(("pr_s", "codes"), [(0.21, []), (0.225, ["borderline_pr"])])
+def test_pr_within_the_error_of_its_limit_is_no_finding_in_a_normal_ecg(pr_s, codes):
+    ecg = twelve_lead(pr_s=pr_s)
+    assert list(stated(*ecg)) == codes
+    assert "borderline_pr" in stated(*ecg, st_t_change=0.9)
+    assert stated(*ecg, first_degree_block=0.5)["first_degree_block"].severity == "review"
+
+
+def test_doubts_that_add_up_send_the_ecg_to_review():
+    doubts = dict.fromkeys(("infarction", "st_t_change", "left_ventricular_hypertrophy"), 0.2)
+    assert not stated(*twelve_lead(), abnormal=0.25, infarction=0.2)
+    assert list(stated(*twelve_lead(), abnormal=0.25, **doubts)) == ["abnormal_ecg"]
+
+
 def test_slight_inferior_elevation_is_urgent_with_its_mirror_image_in_an_infarction():
     ecg = twelve_lead(st_mv={"III": 0.08, "aVF": 0.06, "aVL": -0.08})
     assert not stated(*ecg)
-    assert stated(*ecg, infarction=0.9, inferior=0.9)["acute_infarction"].severity == "urgent"
+    assert stated(*ecg, infarction=0.4, inferior=0.4)["acute_infarction"].severity == "urgent"
 
 
 @pytest.mark.parametrize(
@@ -166,6 +186,39 @@ def test_real_second_degree_block_is_found(records):
 @pytest.mark.parametrize("name", ["05691", "13858", "09018"])
 def test_real_acute_infarction_under_the_st_rule_is_urgent(records, name):
     assert outcome_of(records[name]).summary.findings[0].code == "acute_infarction"
+
+
+@pytest.mark.parametrize("name", ["00903", "05169", "01483"])
+def test_real_right_bundle_branch_block_over_130_ms_is_complete(records, name):
+    """The last is labelled incomplete."""
+    assert "Right bundle branch block" in [finding.text for finding in outcome_of(records[name]).summary.findings]
+
+
+def test_infarction_stands_before_a_long_qtc_and_st_elevation_before_a_first_af(records):
+    codes = [finding.code for finding in outcome_of(records["09494"]).summary.findings]
+    assert codes.index("infarction") < codes.index("qtc_over_limit")
+    urgent = [Finding(code, "", "urgent", "") for code in ("af", "acute_infarction", "vf", "st_elevation")]
+    assert [one.code for one in sorted(urgent, key=place)] == ["vf", "st_elevation", "acute_infarction", "af"]
+
+
+def test_deep_s_in_v6_is_no_reason_for_left_ventricular_hypertrophy(records):
+    beat = MeasuredBeat(outcome_of(records["01528"]).summary.measurements, Shape({}, {}, {}), True, True)
+    reason = reasons.left_ventricular_hypertrophy(beat)
+    assert beat.leads_below("s_mv", ["V6"]) and "R in aVL plus S in V3" in reason and "S in V6" not in reason
+
+
+def test_p_wave_that_only_other_leads_show_is_not_called_absent(records):
+    outcome = outcome_of(records["01483"])
+    assert outcome.summary.measurements.pr_ms and not outcome.says("not_sinus")
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later", "text"),
+    [("07646", "07673", "New Q waves, anterior"), ("01689", "01694", "New left bundle branch block")],
+)
+def test_real_change_between_two_ecgs_of_a_patient_is_found(records, earlier, later, text):
+    history = History(previous_ecg=as_previous("then", outcome_of(records[earlier]).summary))
+    assert text in [finding.text for finding in analyze(records[later].read(), history=history).summary.findings]
 
 
 def test_statements_are_the_same_at_any_rate_and_from_8_or_12_leads(records):

@@ -33,6 +33,8 @@ _PTBXL_CLASSES = {
 """By superclass, subclass or form, which every row has."""
 _CHAPMAN_ST_T = {"TWC", "TWO", "STTC", "STDD"}
 _CHAPMAN_HARMLESS = {"NONE", "SR", "SB", "ST", "SA", "AFIB", "APB", "VPB", "CR", "CCR"}  # to the usual beat's shape
+_CHAPMAN_NORMAL = {"NONE", "SR", "SB", "ST", "SA", "APB", "VPB"}
+_CHAPMAN_ABNORMAL = {*_CHAPMAN_ST_T, "RBBB", "LBBB", "LFBBB", "IVB", "1AVB", "AQW", "MISW"}  # each has a PTB-XL class
 _LUDB_DIAGNOSES = {
     "left_bundle_branch": "Complete left bundle",
     "right_bundle_branch": "Complete right bundle",
@@ -63,6 +65,7 @@ def _of_ptbxl(record: Record) -> Labels:
         return labels | dict.fromkeys(("left_bundle_branch", "right_bundle_branch") if labels["paced"] else (), False)
     labels |= {name: bool(words & (classes | subclasses | forms)) for name, words in _PTBXL_CLASSES.items()}
     labels["abnormal"] = classes != {"NORM"}
+    labels["any_right_bundle_branch"] = labels["right_bundle_branch"] or labels["incomplete_right_bundle_branch"]
     if codes or not labels["fascicular_block"]:
         labels["left_anterior_fascicular_block"] = "LAFB" in codes
     if codes or not labels["infarction"]:
@@ -87,6 +90,8 @@ def _of_chapman(record: Record) -> Labels:
         labels["right_bundle_branch"] = False
     if not words & {"LBBB", "LFBBB", "IVB", "IDC"}:
         labels["left_bundle_branch"] = False
+    if words <= _CHAPMAN_NORMAL or words & _CHAPMAN_ABNORMAL:
+        labels["abnormal"] = bool(words & _CHAPMAN_ABNORMAL)
     if words <= _CHAPMAN_HARMLESS:
         labels |= dict.fromkeys(("infarction", "anterior", "inferior", "lateral", "acute", "st_t_change"), False)
     return labels

@@ -19,6 +19,7 @@ SHAPE_TREES = {
     **dict.fromkeys(("abnormal", "infarction", "st_t_change"), 3),
     **dict.fromkeys(("left_ventricular_hypertrophy", "left_anterior_fascicular_block", "first_degree_block"), 1),
     **dict.fromkeys(("left_bundle_branch", "right_bundle_branch", "incomplete_right_bundle_branch"), 1),
+    "any_right_bundle_branch": 1,
 }
 """The statements that have trees too, and how many copies of each beat those see. The rest only help the networks."""
 RHYTHM_TREES = {"af": 1, "flutter": 1}
@@ -46,8 +47,15 @@ def fit_shape(examples: Sequence[Example], effort: float, rng: np.random.Generat
     examples = [*examples, *filter(None, drawn)]
     beats, marks = np.array([one.beat for one in examples]), np.array([one.marks for one in examples])
     copies = [describe_beats(beats, marks), *(describe_beats(*altered(beats, marks, rng)) for _ in range(COPIES - 1))]
-    labels = [{name: told for name, told in one.labels.items() if name not in RHYTHM_TREES} for one in examples]
-    return _fit_half(copies, labels, SHAPE_TREES, SHAPE_MEMBERS, SHAPE_EPOCHS, effort)
+    return _fit_half(copies, list(map(shape_labels, examples)), SHAPE_TREES, SHAPE_MEMBERS, SHAPE_EPOCHS, effort)
+
+
+def shape_labels(example: Example) -> Labels:
+    """What the beat is to teach. Scoring keeps to the labels as they stand."""
+    labels = {name: told for name, told in example.labels.items() if name not in RHYTHM_TREES}
+    if labels.get("paced") and "abnormal" not in labels:
+        del labels["right_bundle_branch"]  # nobody read its QRS, which is often the patient's own
+    return labels
 
 
 def fit_rhythm(examples: Sequence[Example], effort: float, rng: np.random.Generator) -> Half:
