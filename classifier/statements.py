@@ -14,6 +14,7 @@ from classifier.limits import Limits
 from classifier.result import Beats, Episode, Event, F, N, Q, S, V
 from classifier.rhythm import spans
 from classifier.rhythm.episodes import INTERRUPTED, POLYMORPHIC, TACHYCARDIA_BPM, UNSEEN_S, describe
+from classifier.rhythm.rate_spells import EXTREME
 from classifier.rhythm.spans import Floats, Mask, Spans
 from classifier.rhythm.timeline import Timeline
 from classifier.vocabulary import LASTING, EpisodeKind
@@ -22,7 +23,6 @@ EDGE_S = 0.15  # an end that was put on a beat by hand may miss it by this much
 ONE_BEAT_S = 0.75  # stretches of one rhythm that are no further apart have no other beat between them
 SLIVER_S = 2.0  # less than this, left over beside a stated episode, is no episode
 COUNTED_SHARE = 0.7  # of a stated run: where less of it has beats, they do not give its rate
-EXTREME = "extreme"
 AROUND_S = np.array([-0.02, 0.02])  # a run's ends are its first and last beats, and stored times are not exact
 
 RUNS = (EpisodeKind.VT, EpisodeKind.SVT)

@@ -46,6 +46,7 @@ MOVES = {
     "classifier.rhythm.dropped_beats:P_HALF": "classifier.rhythm.p_wave_search:P_HALF",
     "classifier.rhythm.dropped_beats:SMALLEST_P": "classifier.rhythm.p_wave_search:SMALLEST_P",
     "classifier.rhythm.dropped_beats:UNANSWERED": "classifier.rhythm.dropped_beats:STEEPEST_AFTER_BLOCKED_P",
+    "classifier.rhythm.episodes:RATE_BREAK_S": "classifier.rhythm.rate_spells:RATE_BREAK_S",
     "classifier.rhythm.escape:CLEAN": "classifier.rhythm.escape:HIGHEST_BEAT_NOISE",
     "classifier.rhythm.escape:STANDS_OUT": "classifier.rhythm.escape:P_WAVE_CONTRAST",
     "classifier.rhythm.escape:STEADY": "classifier.rhythm.escape:STEADY_RR_CHANGE",

@@ -22,6 +22,7 @@ SURE_BEAT, KNOWN_SHAPE_BEATS = 0.8, 30
 SHORTEST_S = 1.5  # of quiet trace, which starts after the T wave
 SUSPECT, SUSPECT_S = 0.5, 3.0
 SUSPECT_AFTER_FAULT_S = 15.0  # an amplifier that was thrown off its range is quiet for a while
+SUSPECT_AFTER_MOTION_S = 6.0  # motion alone throws none, and a patient who faints falls
 CHOPPED_S = 4.0  # of quiet trace, in pieces; less could be a slow heart whose beats fell in the gaps
 BREAK_S = 3.0  # a pause goes on through a disturbance this long, unless ordinary beats show in it
 RESUMED_S = 60.0  # and a quiet trace that returns within this is the same arrest
@@ -52,7 +53,9 @@ def find_asystole(beats: Beats, frames: Frames, ventricular: Spans, absent: Span
     pauses = _reaching(frames, named, np.sort(np.r_[beats.time_s, absent.ravel()]))
     pauses = spans.subtract(pauses, spans.merge(stuck, absent, ventricular))
     unsure = spans.subtract(_joined(frames, frames.where(share > POSSIBLE)), spans.merge(pauses, ventricular))
-    lasts = spans.lengths(unsure) >= np.where(_after_fault(frames, unsure), SUSPECT_AFTER_FAULT_S, SUSPECT_S)
+    thrown = _thrown(frames, unsure) | (spans.covered_s(stuck, *(unsure - [BREAK_S, 0]).T) > 0)
+    after_fault_s = np.where(thrown, SUSPECT_AFTER_FAULT_S, SUSPECT_AFTER_MOTION_S)
+    lasts = spans.lengths(unsure) >= np.where(_after_fault(frames, unsure), after_fault_s, SUSPECT_S)
     needed = np.where(_beats_go_on(beats, frames, unsure), NAMED_AGAINST_BEATS, SUSPECT)
     suspect = lasts & (frames.peak(share, unsure, SUSPECT_S) >= needed)
     return Asystole(beats, pauses, spans.merge(unsure[suspect], _chopped(frames, beats, absent)))

@@ -8,6 +8,7 @@ from classifier.limits import Limits
 from classifier.result import Episode, F, N, S, V
 from classifier.rhythm import spans
 from classifier.rhythm.evidence import Evidence
+from classifier.rhythm.rate_spells import Spell, fast_spells, slow_spells
 from classifier.rhythm.spans import Floats, Mask, Spans
 from classifier.rhythm.timeline import Timeline, rounded
 from classifier.vocabulary import EpisodeKind
@@ -18,8 +19,6 @@ SVT_BEATS = 4  # three early beats are counted as a run, but are too common to s
 SUSTAINED_VT_BREAK_S = 2.0  # a capture beat or a missed beat does not end a VT
 LONG_VT_BEATS = 6  # only runs this long are joined across a break, so that salvos never add up to a sustained VT
 SHORT_VT_CONFIDENCE = 0.7  # of the beats of a shorter run; doubtful ones are mostly artefacts
-RATE_BREAK_S = 6.0  # a slow or fast spell survives this long a return across the limit
-LASTING_BREAK_S = 120.0  # and one of hours survives this long a return, or this much noise
 UNSEEN_S = 30.0  # AF on both sides of a shorter unreadable stretch is one episode: its length guides treatment
 PATTERN_CYCLES = 3
 JUNCTIONAL_S = 10.0
@@ -27,7 +26,6 @@ BLOCK_BREAK_S = 10.0  # dropped beats closer than this are one episode
 TWO_TO_ONE_CYCLES = 3
 
 SECOND_DEGREE, TWO_TO_ONE, HIGH_GRADE, THIRD_DEGREE = "second degree", "2:1", "high grade", "third degree"
-FOR_HOURS = "lasting"
 POLYMORPHIC, INTERRUPTED = "polymorphic", "part of a longer one that gaps interrupt"
 
 
@@ -77,8 +75,8 @@ def find_from_beats(timeline: Timeline, evidence: Evidence, trusted: Mask, limit
         *_svt(timeline, trusted),
         *seen_in_signal(EpisodeKind.JUNCTIONAL, evidence.junctional, timeline, JUNCTIONAL_S),
         *_pauses(timeline, limits),
-        *_rate_spells("bradycardia", timeline, -1, (limits.slow_bpm, limits.urgent_slow_bpm), limits.sustained_s),
-        *_tachycardia(timeline, limits),
+        *_of_spells(EpisodeKind.BRADYCARDIA, slow_spells(timeline, limits), timeline),
+        *_of_spells(EpisodeKind.TACHYCARDIA, fast_spells(timeline, limits), timeline),
         *_pattern("bigeminy", timeline, trusted, 2),
         *_pattern("trigeminy", timeline, trusted, 3),
         *_av_block(timeline, evidence),
@@ -141,37 +139,12 @@ def _pauses(timeline: Timeline, limits: Limits) -> list[Episode]:
     return [Episode(EpisodeKind.PAUSE, float(time_s[i]), float(time_s[i + 1])) for i in long]
 
 
-def _tachycardia(timeline: Timeline, limits: Limits) -> list[Episode]:
-    """A milder one counts if it lasts for hours: in one lead, 2:1 flutter can look just like sinus tachycardia."""
-    fast = _rate_spells("tachycardia", timeline, 1, (limits.fast_bpm, limits.urgent_fast_bpm), limits.sustained_s)
-    lasting = _spells_past(timeline, 1, limits.lasting_fast_bpm, limits.lasting_fast_s, LASTING_BREAK_S)
-    lasting = spans.subtract(lasting, spans.of_episodes(fast))
-    lasting = lasting[spans.lengths(lasting) >= limits.sustained_s]
-    return [*fast, *(replace(episode, detail=FOR_HOURS) for episode in describe("tachycardia", lasting, timeline))]
-
-
-def _rate_spells(
-    kind: str, timeline: Timeline, sign: int, limits_bpm: tuple[float, float], least_s: float
-) -> list[Episode]:
-    """Spells past either limit; those that stay past the second, urgent one for long enough are marked `extreme`."""
-    spells = (_spells_past(timeline, sign, limit, least_s) for limit in limits_bpm)
-    mild, extreme = (spans.subtract(found, timeline.beatless) for found in spells)
-    found = spans.merge(mild, extreme)
-    is_extreme = spans.covered_s(extreme, found[:, 0], found[:, 1]) > 0
+def _of_spells(kind: str, spells: list[Spell], timeline: Timeline) -> list[Episode]:
+    episodes = describe(kind, np.reshape([spell[:2] for spell in spells], (-1, 2)), timeline)
     return [
-        replace(episode, detail="extreme" if urgent else "")
-        for episode, urgent in zip(describe(kind, found, timeline), is_extreme, strict=True)
+        replace(episode, detail=spell.detail, rate_bpm=spell.counted_bpm or episode.rate_bpm)
+        for episode, spell in zip(episodes, spells, strict=True)
     ]
-
-
-def _spells_past(
-    timeline: Timeline, sign: int, limit_bpm: float, least_s: float, break_s: float = RATE_BREAK_S
-) -> Spans:
-    past = timeline.spans_of((timeline.rate_bpm - limit_bpm if sign > 0 else limit_bpm - timeline.rate_bpm) > 1e-6)
-    found = spans.merge(past, bridge_s=break_s)
-    readable_s = spans.lengths(found) - spans.covered_s(timeline.beatless, found[:, 0], found[:, 1])
-    on_average = sign * (timeline.mean_bpm(found[:, 0], found[:, 1]) - limit_bpm) > 0
-    return found[timeline.lasting(readable_s, least_s) & on_average]
 
 
 def _pattern(kind: str, timeline: Timeline, trusted: Mask, period: int) -> list[Episode]:
@@ -187,8 +160,9 @@ def _pattern(kind: str, timeline: Timeline, trusted: Mask, period: int) -> list[
 
 
 def _av_block(timeline: Timeline, evidence: Evidence) -> list[Episode]:
-    complete = describe(EpisodeKind.AV_BLOCK, spans.subtract(evidence.dissociated, timeline.beatless), timeline)
-    episodes = [replace(episode, detail=THIRD_DEGREE) for episode in complete if episode.beats > 2]
+    seen = describe(EpisodeKind.AV_BLOCK, spans.subtract(evidence.dissociated, timeline.beatless), timeline)
+    seen = [episode for episode in seen if episode.beats > 1]
+    episodes = [replace(episode, detail=THIRD_DEGREE) for episode in seen if sum(one.beats for one in seen) > 2]
     dropped = _dropped_beats(timeline, evidence)
     found = spans.subtract(spans.merge(timeline.spans_of(dropped > 0), bridge_s=BLOCK_BREAK_S), timeline.beatless)
     for episode in describe(EpisodeKind.AV_BLOCK, found, timeline):

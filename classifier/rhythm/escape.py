@@ -11,7 +11,7 @@ from classifier.rhythm.dropped_beats import IN_A_ROW, SHORTEST_PP_S
 from classifier.rhythm.intervals import SURE_P, average_beats, waves_of
 from classifier.rhythm.p_wave_search import U_WAVE_S
 from classifier.rhythm.spans import Floats, Mask, Spans
-from classifier.rhythm.timeline import running_median
+from classifier.rhythm.timeline import Timeline, running_median
 from classifier.waves import Waves
 
 Indices = NDArray[np.intp]
@@ -21,6 +21,7 @@ ESCAPE_RR_S = 0.92  # 65 bpm
 MARCHING_RR_S = 1.0  # any faster, too little lies between a T wave and the next beat to follow the P waves
 STEADY_RR_CHANGE = 0.05  # mean change between an escape rhythm's intervals
 SHORTEST_ESCAPE_S = 5.0
+LONGEST_UNSEEN_S = 4.5  # from the beat before a gap to the one after it
 HIGHEST_BEAT_NOISE = 0.2  # beats that stray further from their average may hide their P waves in noise
 WIDEST_S = 0.16  # allows for bundle branch block
 SHORTEST_PR_S = 0.11
@@ -89,13 +90,20 @@ def _is_clean(atria: Atria, beats: Indices) -> bool:
     return bool(atria.conducted[beats].mean() > 0.8 and np.median(atria.noise[beats]) < HIGHEST_BEAT_NOISE)
 
 
+def _seen_intervals(timeline: Timeline) -> tuple[Floats, Mask]:
+    """For each beat, the last whole interval up to it; and whether any gap before it is too short to end a rhythm."""
+    latest = np.maximum.accumulate(np.where(timeline.whole, np.arange(len(timeline.whole)), timeline.whole.argmax()))
+    follows = timeline.whole | ((timeline.rr_s < LONGEST_UNSEEN_S) & timeline.whole.any())
+    return timeline.rr_s[np.r_[latest[0], latest]], np.r_[True, follows]
+
+
 def _escape_beats(block: Block, atria: Atria) -> Mask:
     """Beats in a slow, steady run that lack the P wave usual in this lead, or have none that repeats."""
     timeline = block.timeline
     if len(timeline.rr_s) < 4:
         return np.zeros(len(timeline.beats), bool)
-    rr_s = np.r_[timeline.rr_s[0], timeline.rr_s]
-    slow = (running_median(rr_s, 5) > ESCAPE_RR_S) & np.r_[True, timeline.whole] & ~timeline.beats.paced
+    rr_s, follows = _seen_intervals(timeline)
+    slow = (running_median(rr_s, 5) > ESCAPE_RR_S) & follows & ~timeline.beats.paced
     if not slow.any():
         return slow
     slow &= running_median(np.abs(np.diff(rr_s, prepend=rr_s[1])) / rr_s.clip(0.1), 5) < STEADY_RR_CHANGE

@@ -10,9 +10,10 @@ from classifier.episode_types import BLOCK_ORDER, MOBITZ_II
 from classifier.limits import History, Limits
 from classifier.result import Episode, Finding, Summary
 from classifier.rhythm.beatless import POSSIBLE_ASYSTOLE, POSSIBLE_SHORT_RUNS, undecided_spans
-from classifier.rhythm.episodes import FOR_HOURS, HIGH_GRADE, INTERRUPTED, POLYMORPHIC, THIRD_DEGREE
+from classifier.rhythm.episodes import HIGH_GRADE, INTERRUPTED, POLYMORPHIC, THIRD_DEGREE
 from classifier.rhythm.faint_beats import faint_beats
 from classifier.rhythm.long_qt import long_qtc
+from classifier.rhythm.rate_spells import EXTREME, FOR_HOURS
 from classifier.rhythm.timeline import SHORTEST_S, WHOLE_SHARE
 from classifier.vocabulary import CHANGES_IN_TWELVE_LEADS, EpisodeKind, FindingCode, Severity
 from classifier.wording import EPISODE_NAMES, count_text, duration_text
@@ -140,7 +141,7 @@ def finding_code(episode: Episode, duration_s: float, limits: Limits) -> str:
         return FindingCode.AV_BLOCK_HIGH_GRADE
     if episode.detail == MOBITZ_II:
         return FindingCode.AV_BLOCK_MOBITZ_II
-    return f"{episode.kind}_extreme" if episode.detail == "extreme" else episode.kind
+    return f"{episode.kind}_extreme" if episode.detail == EXTREME else episode.kind
 
 
 def describe_episode(episode: Episode) -> str:

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from classifier.beats.arrays import resample
 from classifier.danger.network import CLASSES, VT, shipped_weights
 from classifier.evaluation import danger as scoring
 from classifier.evaluation.packet_loss import lose_packets
@@ -17,7 +18,7 @@ from classifier.training.catalogue import Catalogue, read_wfdb
 from classifier.training.patients import Patients
 from recording.model import Lead, Recording
 from recording.readers import read_recording
-from tests.classifier.danger.hearts import found
+from tests.classifier.danger.hearts import FS_HZ, found, quiet, sinus, summary_of
 from tests.classifier.rhythm.days import severities
 
 EVENTS = [  # the file, the kinds that name its event, a moment in it, and the least that it lasts
@@ -121,3 +122,12 @@ def test_restless_motion_that_buries_every_beat_is_only_unreadable(shared_data):
     summary = analyze(Recording.from_millivolts(mv, 360)).summary
     assert spans.lengths(spans.merge(found(summary, "unreadable"))).max() > 20
     assert spans.lengths(spans.merge(found(summary, "suspect"))).max(initial=0) < 20
+
+
+def test_an_asystole_that_begins_with_a_fall_is_suspect(shared_data):
+    """The heart is synthetic, and the motion real."""
+    motion = resample(read_wfdb(shared_data / "ecg/nstdb/em.hea").millivolts()[0], 360, FS_HZ)
+    mv = np.r_[sinus(85), quiet(20), sinus(40)]
+    moving = np.convolve((np.arange(len(mv)) / FS_HZ - 82) % 15 < 3, np.hanning(51) / 25, "same")
+    summary = summary_of(mv + 1.5 * moving * motion[: len(mv)] / motion.std())
+    assert spans.covered_s(spans.merge(found(summary, "suspect", "pause")), 85, 105) > 8
