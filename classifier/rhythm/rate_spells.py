@@ -32,7 +32,8 @@ def slow_spells(timeline: Timeline, limits: Limits) -> list[Spell]:
     counted = []
     for span in found[spans.covered_s(_spans_of(measured), *found.T) == 0]:
         bpm = float(rates_bpm[spans.contain(span[None], windows[:, 0])].min())
-        counted.append(Spell(*span.tolist(), EXTREME if bpm < COUNTED_SHARE * limits.urgent_slow_bpm else "", bpm))
+        start_s, end_s = span.tolist()
+        counted.append(Spell(start_s, end_s, EXTREME if bpm < COUNTED_SHARE * limits.urgent_slow_bpm else "", bpm))
     return measured + counted
 
 
@@ -50,8 +51,8 @@ def _graded(timeline: Timeline, sign: int, limits_bpm: tuple[float, float], leas
     mild, extreme = (spans.subtract(_past(timeline, sign, limit, least_s), timeline.beatless) for limit in limits_bpm)
     found = spans.merge(mild, extreme)
     found = found[np.isfinite(timeline.mean_bpm(*found.T))]
-    extreme_s = spans.covered_s(extreme, *found.T).tolist()
-    return [Spell(*span, EXTREME if seconds else "") for span, seconds in zip(found.tolist(), extreme_s, strict=True)]
+    rows = np.column_stack([found, spans.covered_s(extreme, *found.T)]).tolist()
+    return [Spell(start_s, end_s, EXTREME if extreme_s else "") for start_s, end_s, extreme_s in rows]
 
 
 def _past(timeline: Timeline, sign: int, limit_bpm: float, least_s: float, break_s: float = RATE_BREAK_S) -> Spans:
