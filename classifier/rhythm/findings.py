@@ -3,7 +3,7 @@
 from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 from classifier.episode_types import BLOCK_ORDER, MOBITZ_II
@@ -223,6 +223,19 @@ def _symptoms_with_arrhythmia(summary: Summary, limits: Limits) -> Iterator[Find
         reason = f"{EPISODE_NAMES[worst.kind]}, {describe_episode(worst)}, within {reach_s:g} s of a symptom."
         code, text = FindingCode.SYMPTOM_WITH_ARRHYTHMIA, "Symptom with an arrhythmia"
         yield Finding(code, text, Severity.URGENT, reason, worst.start_s, worst.end_s, count=len(near))
+
+
+def with_pre_excited_af(findings: list[Finding]) -> list[Finding]:
+    """It is urgent even in a patient whose AF is known."""
+    if not any(one.code == FindingCode.PRE_EXCITATION for one in findings):
+        return findings
+    danger = "An accessory pathway can conduct it fast enough to start VF."
+    return [
+        replace(one, text=f"{one.text} with pre-excitation", severity=Severity.URGENT, reason=f"{one.reason} {danger}")
+        if one.code == FindingCode.AF
+        else one
+        for one in findings
+    ]
 
 
 def capture_findings(uncaptured_s: Sequence[float], limits: Limits) -> list[Finding]:

@@ -18,7 +18,13 @@ from classifier.rhythm import spans, trends
 from classifier.rhythm.beatless import find_open_pauses, find_suspects
 from classifier.rhythm.episodes import count_ectopy, find_atrial, find_fibrillation, find_from_beats
 from classifier.rhythm.evidence import Evidence
-from classifier.rhythm.findings import capture_findings, is_readable_enough, list_findings, percent_text
+from classifier.rhythm.findings import (
+    capture_findings,
+    is_readable_enough,
+    list_findings,
+    percent_text,
+    with_pre_excited_af,
+)
 from classifier.rhythm.interrupted import across_gaps
 from classifier.rhythm.key_strips import choose_strips
 from classifier.rhythm.timeline import SHORTEST_S, STRIP_S, Timeline
@@ -247,7 +253,7 @@ def _judge(summary: Summary, observed: Observed, limits: Limits, history: Histor
     def standing(findings: list[Finding]) -> list[Finding]:
         return [finding for finding in findings if not is_dismissed(finding, observed.rejections, summary, limits)]
 
-    found = standing(found)
+    found = with_pre_excited_af(standing(found))
     findings = sorted(found + standing(list_changes(summary.measurements, found, history.previous_ecg)), key=place)
     pressing = [finding for finding in findings if finding.severity != Severity.INFO]
     readable = is_readable_enough(summary, limits)

@@ -13,7 +13,7 @@ def steady(bpm, seconds, pattern="N"):
     return [(pattern[i % len(pattern)], 60 / bpm) for i in range(round(seconds * bpm / 60))]
 
 
-def analysis_of(*parts, unreadable=(), limits=None, history=None, measurements=None, marks=(), **evidence):
+def analysis_of(*parts, unreadable=(), limits=None, history=None, measurements=None, marks=(), shapes=(), **evidence):
     """Each part lists (class, seconds since the beat before)."""
     labels, rr_s = zip(*(beat for part in parts for beat in part), strict=True)
     beats = Beats.at(np.cumsum(rr_s), [BEAT_CLASSES.index(label) for label in labels], 0.9)
@@ -25,7 +25,8 @@ def analysis_of(*parts, unreadable=(), limits=None, history=None, measurements=N
         tuple(Episode("unreadable", float(start), float(end), detail="noise") for start, end in unreadable),
         Evidence(**{name: np.array(value, float) for name, value in evidence.items()}),
         measurements or Measurements(),
-        marks=tuple(marks),
+        tuple(shapes),
+        tuple(marks),
     )
     return summarize(observed, limits or Limits(), history or History())
 

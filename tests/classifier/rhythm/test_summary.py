@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from classifier.limits import History, Limits, PastDay
+from classifier.result import Finding
 from recording.model import Mark
 from tests.classifier.rhythm.days import REST, episodes, severities, steady, summary_of
 
@@ -180,3 +181,11 @@ def test_noise_every_few_seconds_neither_hides_nor_splits_a_lasting_tachycardia(
     (episode,) = episodes(summary, "tachycardia")
     assert (episode.duration_s, episode.rate_bpm) == pytest.approx((9000, 135), abs=2)
     assert summary.burden_percent["tachycardia"] == pytest.approx(100, abs=0.1)
+
+
+def test_known_af_is_urgent_with_pre_excitation():
+    known = {"af": [(0, 40, 0.9)], "history": History(known_af=True)}
+    assert severities(summary_of(steady(90, 40), **known)) == {"af": "review"}
+    summary = summary_of(steady(90, 40), shapes=[Finding("pre_excitation", "Pre-excitation", "review", "")], **known)
+    assert severities(summary) == {"af": "urgent", "pre_excitation": "review"}
+    assert summary.reason.startswith("Atrial fibrillation with pre-excitation")
