@@ -18,9 +18,11 @@ SUSPECT_BREAK_S = 10.0  # nearer stretches are one episode, and one thing to loo
 POSSIBLE_SHORT_RUNS = "possible short runs"
 BRIEF_S, BRIEF_BREAK_S = 3.0, 120.0
 """A doubt shorter than the first can hide only a few beats. Those nearer than the second are one episode."""
-UNDECIDED_CAUSES = ("noise", "saturation", "no beats")
+NO_BEATS = "no beats"
+UNDECIDED_CAUSES = ("noise", "saturation", NO_BEATS)
 """There is a signal, and nobody can say what the heart did."""
 UNDECIDED_BREAK_S = 60.0
+GLIMPSE_S = 3.0
 
 
 def find_open_pauses(timeline: Timeline, evidence: Evidence, limits: Limits) -> list[Episode]:
@@ -36,6 +38,16 @@ def find_open_pauses(timeline: Timeline, evidence: Evidence, limits: Limits) -> 
         Episode(EpisodeKind.PAUSE, round(start_s, 6), round(end_s, 6), detail=TO_THE_END if end_s > last_s else "")
         for start_s, end_s in found[spans.lengths(found) >= limits.pause_s].tolist()
     ]
+
+
+def find_empty_glimpses(unreadable: Sequence[Episode]) -> Spans:
+    """Short stretches between gaps that lack nothing but a beat. To leave them out would make a slow heart faster."""
+    found = spans.of_episodes(one for one in unreadable if one.detail == NO_BEATS and one.duration_s <= GLIMPSE_S)
+    if not len(found):
+        return found
+    gaps = spans.of_episodes(one for one in unreadable if one.detail == "gap")
+    found = found[spans.contain(gaps, found + np.array([-0.01, 0.01])).all(axis=1)]
+    return spans.subtract(found, spans.of_episodes(one for one in unreadable if one.detail != NO_BEATS))
 
 
 def find_suspects(evidence: Evidence, others: Sequence[Episode], limits: Limits) -> list[Episode]:

@@ -16,6 +16,7 @@ from classifier.rhythm import spans
 from classifier.rhythm.atrial import look_at_atria
 from classifier.rhythm.atrial_network import Parameters, choose_parameters
 from classifier.rhythm.atrial_rhythm import AtrialRhythm, find_af_and_flutter, judge_intervals
+from classifier.rhythm.beatless import NO_BEATS
 from classifier.rhythm.blocks import Block, atrial_views, read_blocks
 from classifier.rhythm.dropped_beats import blocked_p_waves
 from classifier.rhythm.episodes import UNSEEN_S
@@ -195,7 +196,7 @@ def _with_beatless_edges(labelled: Labelled, named: Spans, duration_s: float) ->
         ]
     )
     found = spans.merge(edges[spans.lengths(edges) > BEATLESS_S], readable[~has_beats])
-    added = (Episode(EpisodeKind.UNREADABLE, start_s, end_s, detail="no beats") for start_s, end_s in found.tolist())
+    added = (Episode(EpisodeKind.UNREADABLE, start_s, end_s, detail=NO_BEATS) for start_s, end_s in found.tolist())
     return replace(labelled, unreadable=(*labelled.unreadable, *added))
 
 

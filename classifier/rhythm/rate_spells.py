@@ -13,6 +13,7 @@ RATE_BREAK_S = 6.0  # a slow or fast spell survives this long a return across th
 UNREADABLE_BREAK_S = 30.0  # and this long a break in which the rate cannot be seen
 LASTING_BREAK_S = 120.0  # one of hours survives this much of either
 COUNTED_SHARE = 0.85  # of a slow limit, for a rate that is counted: some beats are lost at the edges of gaps
+LONGEST_WAIT_S = 15.0  # for a beat among gaps. Longer is no rate: the heart has stopped, or its beats cannot be seen
 EXTREME, FOR_HOURS = "extreme", "lasting"
 _SLOWER, _FASTER = -1, 1
 
@@ -26,15 +27,25 @@ class Spell(NamedTuple):
 
 
 def slow_spells(timeline: Timeline, limits: Limits) -> list[Spell]:
+    """A counted one gives way to those that were measured, unless it is graver and lies mostly beyond them."""
     measured = _graded(timeline, _SLOWER, (limits.slow_bpm, limits.urgent_slow_bpm), limits.sustained_s)
     windows, rates_bpm = _with_few_beats(timeline, limits)
-    found = spans.merge(windows)
-    counted = []
-    for span in found[spans.covered_s(_spans_of(measured), *found.T) == 0]:
+    if not len(windows):
+        return measured
+    extreme_bpm = COUNTED_SHARE * limits.urgent_slow_bpm
+    measured_s = spans.covered_s(_spans_of(measured), *windows.T)
+    extreme_s = spans.covered_s(_spans_of([spell for spell in measured if spell.detail]), *windows.T)
+    is_graver = (rates_bpm < extreme_bpm) & (extreme_s == 0) & (measured_s < _readable_s(timeline, windows) / 2)
+    windows, rates_bpm = (values[(measured_s == 0) | is_graver] for values in (windows, rates_bpm))
+    found, spells = spans.merge(windows), []
+    for spell in measured:
+        left = spans.subtract(_spans_of([spell]), found)
+        spells += [Spell(start_s, end_s, spell.detail) for start_s, end_s in _with_a_rate(timeline, left).tolist()]
+    for span in found:
         bpm = float(rates_bpm[spans.contain(span[None], windows[:, 0])].min())
         start_s, end_s = span.tolist()
-        counted.append(Spell(start_s, end_s, EXTREME if bpm < COUNTED_SHARE * limits.urgent_slow_bpm else "", bpm))
-    return measured + counted
+        spells.append(Spell(start_s, end_s, EXTREME if bpm < extreme_bpm else "", bpm))
+    return spells
 
 
 def fast_spells(timeline: Timeline, limits: Limits) -> list[Spell]:
@@ -49,10 +60,13 @@ def fast_spells(timeline: Timeline, limits: Limits) -> list[Spell]:
 def _graded(timeline: Timeline, sign: int, limits_bpm: tuple[float, float], least_s: float) -> list[Spell]:
     """The readable parts of spells past either limit. Those past the second, urgent one are extreme."""
     mild, extreme = (spans.subtract(_past(timeline, sign, limit, least_s), timeline.beatless) for limit in limits_bpm)
-    found = spans.merge(mild, extreme)
-    found = found[np.isfinite(timeline.mean_bpm(*found.T))]
+    found = _with_a_rate(timeline, spans.merge(mild, extreme))
     rows = np.column_stack([found, spans.covered_s(extreme, *found.T)]).tolist()
     return [Spell(start_s, end_s, EXTREME if extreme_s else "") for start_s, end_s, extreme_s in rows]
+
+
+def _with_a_rate(timeline: Timeline, found: Spans) -> Spans:
+    return found[np.isfinite(timeline.mean_bpm(*found.T))]
 
 
 def _past(timeline: Timeline, sign: int, limit_bpm: float, least_s: float, break_s: float = RATE_BREAK_S) -> Spans:
@@ -72,8 +86,11 @@ def _with_few_beats(timeline: Timeline, limits: Limits) -> tuple[Spans, Floats]:
     count = max(int(COUNTED_SHARE * limits.slow_bpm * limits.sustained_s / 60), 1)
     first = np.flatnonzero(time_s[count:] - time_s[:-count] > limits.sustained_s)
     windows = np.column_stack([time_s[first], time_s[first + count]])
+    if not len(windows):
+        return windows, np.empty(0)
     half_s, whole_s = spans.lengths(windows) / 2, spans.covered_s(timeline.spans_of(timeline.whole), *windows.T)
-    readable_s = _readable_s(timeline, windows)
+    waits = spans.subtract(timeline.empty_glimpses, timeline.spans_of(timeline.rr_s > LONGEST_WAIT_S))
+    readable_s = _readable_s(timeline, windows) + spans.covered_s(waits, *windows.T)
     slow = (readable_s > half_s.clip(limits.sustained_s)) & (whole_s < half_s)
     return windows[slow], np.round(60 * count / readable_s[slow], 1)
 

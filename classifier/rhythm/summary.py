@@ -15,7 +15,7 @@ from classifier.overrides import StatedRhythm, with_main_rhythm
 from classifier.rejections import is_dismissed, split_rejected
 from classifier.result import BEAT_CLASSES, Analysis, Beats, Correction, Crossing, Episode, Finding, N, S, Summary, V
 from classifier.rhythm import spans, trends
-from classifier.rhythm.beatless import find_open_pauses, find_suspects
+from classifier.rhythm.beatless import find_empty_glimpses, find_open_pauses, find_suspects
 from classifier.rhythm.episodes import count_ectopy, find_atrial, find_fibrillation, find_from_beats
 from classifier.rhythm.evidence import Evidence
 from classifier.rhythm.findings import (
@@ -78,7 +78,7 @@ def summarize(observed: Observed, limits: Limits, history: History) -> Analysis:
     beats = observed.beats.select(~spans.contain(no_beats, observed.beats.time_s))
     confirmed = beats.nearest_to(observed.confirmed_s, 0)
 
-    timeline = Timeline(beats, beatless, observed.duration_s)
+    timeline = Timeline(beats, beatless, observed.duration_s, find_empty_glimpses(unreadable))
     atrial = find_atrial(timeline, observed.evidence, limits)
     atrial, _ = _split_rejected(atrial, observed, limits)
     hidden = (beats.label == S) & ~confirmed & spans.contain(spans.of_episodes(atrial), beats.time_s)

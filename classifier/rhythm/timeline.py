@@ -2,7 +2,7 @@
 
 import math
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,8 @@ class Timeline:
     beatless: Spans
     """Unreadable spans and ventricular fibrillation."""
     duration_s: float
+    empty_glimpses: Spans = field(default_factory=spans.empty)
+    """The part of `beatless` that is only a moment between two gaps, in which no beat came."""
 
     @cached_property
     def rr_s(self) -> Floats:
