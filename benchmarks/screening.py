@@ -51,7 +51,7 @@ EARLIER_S = 400  # of ECG that each patient has when the clock starts
 VT_S, VT_BPM, LATEST_ONSET_S = 40, 140, 20  # at this rate VT is urgent only after 30 s
 LONGEST_WAIT_S = 330
 LOSS = 0.05
-WARM_UP_S = 5 * 3600  # long enough to go to the night's workers
+WARM_UP_DAYS, WARM_UP_S = 4, 5 * 3600  # long enough to go to the night's workers
 
 
 def lossy_day(data):
@@ -196,7 +196,14 @@ def compare_days(clinic, folder, names, new_meter, after_each_call, after_the_la
     for _ in range(2):  # starts the workers, and has them draw an alert
         send_day(blocks_of(worn(2 * every_s, vt=(300, 300 + VT_S))), nightly_only=False)
     days = {name: blocks_of(DAYS[name](data_folder())) for name in names}
-    send_day(days[names[0]][: WARM_UP_S // BLOCK_S], nightly_only=True)  # or the first night would pay for their start
+    blocks = days[names[0]][: WARM_UP_S // BLOCK_S]
+    sleepers = [Patient(clinic, folder, next(numbers), blocks, start_s, nightly_only=True) for _ in range(WARM_UP_DAYS)]
+    for patient in sleepers:  # at once, so that every worker starts now, and none at the cost of the first night
+        patient.live_until(start_s + WARM_UP_S)
+        patient.end_day()
+    for patient in sleepers:
+        patient.live_until(start_s + DAY_S + 3 * 3600)
+    after_the_last()
     meter = new_meter()
     for name, blocks in days.items():
         used = []
