@@ -1,6 +1,6 @@
 """Does the glance pass anything that the analysis would call urgent, and how much does it spare the analysis?
 
-The first lead of each record is cut as a running day is: every 240 s, with the 80 s before.
+The first lead of each record is cut much as a running day is: every 240 s, with the 80 s before.
 """
 
 import argparse

@@ -25,7 +25,7 @@ class FtpSettings(Section):
     """For clients that end a transfer without TLS's close_notify. A killed client then looks like one that finished."""
     quota_mb: int = Field(default=4096, gt=0)
     """What one device may have on the server that is not yet loaded, or was rejected."""
-    piece_every_s: int = Field(default=240, ge=0, le=3600)
+    piece_every_s: int = Field(default=260, ge=0, le=3600)
     """How often agents send new ECG. Shorter alerts sooner and costs more CPU; 0 leaves only the nightly file."""
     max_connections: int = Field(default=2000, gt=0)
     failed_logins: int = Field(default=10, gt=0)

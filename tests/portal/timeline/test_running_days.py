@@ -21,7 +21,7 @@ from patient_agent import spool, uploader
 from recording import dayfile
 from recording.model import GAP, Recording
 from recording.readers.dayfile import read_dayfile
-from tests.at_home import Home
+from tests.at_home import TICK_S, Home
 from tests.browsing import user_in_role, words
 from tests.classifier.danger.hearts import jolt_then_quiet, quiet, vf
 from tests.clinics import with_settings
@@ -94,7 +94,8 @@ def staff(clinic, app, client_as, mailbox):
 
 @pytest.fixture
 def home(staff, ada, tmp_path):
-    with ftp_server(staff.clinic):
+    """The events below are placed around pieces that end at 10, 250 and 490 s."""
+    with ftp_server(with_settings(staff.clinic, ftp={"piece_every_s": 240})):
         home = Home(staff.clinic, ada, tmp_path / "agent")
         yield home
         home.capture.close()
@@ -129,6 +130,16 @@ def test_eight_minutes_of_vf_alert_once_within_five_minutes_and_not_again_at_nig
     assert staff.lengths_s("vf") == [pytest.approx(480, abs=5)]
     assert [upload.name.split("_")[1] for upload in uploads(staff.clinic)] == ["day"]
     assert len(list(staff.clinic.home.glob("originals/*/*"))) == 1 and not list(find_faults(staff.clinic))
+
+
+def test_by_default_a_vt_that_just_misses_one_piece_alerts_with_the_next_within_five_minutes(staff, ada, tmp_path):
+    onset_s, heard_at = TICK_S + staff.clinic.settings.ftp.piece_every_s - 28, []
+    with ftp_server(staff.clinic):
+        home = Home(staff.clinic, ada, tmp_path / "agent")
+        ecg = beating(onset_s + 300, vt=(onset_s, onset_s + 40), vt_bpm=140)
+        home.wear(ecg, after_each_tick=lambda: staff.alerts and heard_at.append(home.clinic.now()))
+        home.capture.close()
+    assert 60 < (heard_at[0] - MORNING).total_seconds() - onset_s < 300
 
 
 def test_quiet_day_can_be_opened_but_is_neither_listed_nor_normal_nor_analysed_for_each_piece(home, staff, ada):
