@@ -12,6 +12,7 @@ from classifier.limits import History, Limits
 from classifier.result import Crossing, Episode, Finding, Hour, Summary
 from classifier.rhythm import spans
 from classifier.rhythm.findings import CODES, describe_episode, list_findings
+from classifier.rhythm.rate_spells import FOR_HOURS
 from classifier.vocabulary import EpisodeKind, FindingCode, Severity
 from recording.model import Mark
 
@@ -86,6 +87,8 @@ def _is_fragment(own: Episode, crossing: Crossing, summary: Summary, limits: Lim
     whole = crossing.episode
     if own.kind not in (whole.kind, EpisodeKind.SUSPECT) or own.start_s >= whole.end_s or own.end_s <= whole.start_s:
         return False
+    if own.detail == FOR_HOURS and whole.detail != FOR_HOURS:
+        return False  # joined, hours would take the rate of a faster minute, or that minute theirs
     if own.kind == EpisodeKind.PAUSE and min(own.end_s, whole.end_s) - max(own.start_s, whole.start_s) < 1:
         return False  # two pauses may share a beat
     if crossing.starts_here and own.kind == whole.kind:

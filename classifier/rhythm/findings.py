@@ -186,7 +186,8 @@ def _of_episodes(code: str, episodes: list[Episode], summary: Summary, limits: L
     if worst.detail == THIRD_DEGREE:
         text, rule = "Third-degree AV block", "P waves keep their own pace, unrelated to slow, regular beats"
     elif worst.detail == FOR_HOURS:
-        text = "Lasting tachycardia"
+        text, fastest = "Lasting tachycardia", max(episodes, key=lambda episode: episode.rate_bpm or 0)
+        seen += "" if fastest is worst else f"; the fastest {describe_episode(fastest)}"
         rule = f"Over {limits.lasting_fast_bpm:g} bpm for {duration_text(limits.lasting_fast_s)}. {_LOOK_ALIKES}"
     elif worst.detail == POSSIBLE_SHORT_RUNS:
         text = "Possible short ventricular run"

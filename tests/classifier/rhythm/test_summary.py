@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from classifier.limits import History, Limits, PastDay
-from classifier.result import Finding
+from classifier.result import Crossing, Episode, Finding
+from classifier.revise import with_crossings
 from recording.model import Mark
-from tests.classifier.rhythm.days import REST, episodes, severities, steady, summary_of
+from tests.classifier.rhythm.days import REST, analysis_of, episodes, severities, steady, summary_of
 
 
 @pytest.mark.parametrize(
@@ -174,6 +175,23 @@ def test_a_faster_spell_within_a_lasting_tachycardia_keeps_its_own_rate_and_urge
         ("lasting", 135),
     ]
     assert summary.triage == "urgent"
+
+
+def test_a_lasting_tachycardia_does_not_hide_the_rate_of_a_faster_spell():
+    (finding,) = summary_of(steady(115, 7500), steady(175, 300), steady(70, 600)).findings
+    assert "at 115 bpm; the fastest 5 min" in finding.reason
+    assert "at 175 bpm" in finding.reason
+
+
+@pytest.mark.parametrize(("bpm", "detail"), [(190, "extreme"), (170, "")])
+def test_a_faster_spell_across_midnight_is_not_joined_to_a_lasting_tachycardia(bpm, detail):
+    analysis = analysis_of(steady(120, 7500), steady(bpm, 40))
+    spell = Episode("tachycardia", 7500, 7580, bpm, detail=detail)
+    summary = with_crossings(analysis, (Crossing(spell, starts_here=True),), Limits(), History()).summary
+    assert [(one.detail, round(one.rate_bpm), round(one.duration_s, -1)) for one in summary.episodes] == [
+        ("lasting", 120, 7540),
+        (detail, bpm, 80),
+    ]
 
 
 def test_noise_every_few_seconds_neither_hides_nor_splits_a_lasting_tachycardia():
