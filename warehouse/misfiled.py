@@ -10,6 +10,7 @@ from warehouse.tables.messages import Attachment, Message, Ticket
 from warehouse.tables.recordings import Filing, StoredRecording
 from warehouse.tables.signatures import SignedReport
 from warehouse.tables.studies import SignedStudyReport, Study
+from warehouse.tickets import first_left
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,7 @@ class Leftovers:
 
 def leftovers_of(session: Session, patient_id: int, theirs: ColumnElement[bool]) -> Leftovers:
     """`theirs` selects the patient's recordings."""
-    asked = select(Ticket.id).join(Filing, Filing.recording_id == Ticket.recording_id)
-    found = Leftovers(
-        set(session.scalars(asked.where(Filing.from_patient_id == patient_id, Filing.at >= Ticket.opened_at)))
-    )
+    found = Leftovers(set(session.scalars(select(Ticket.id).where(first_left() == patient_id))))
     moves = select(StoredRecording, Filing).join(Filing, Filing.recording_id == StoredRecording.id).where(theirs)
     left_at = {}  # in the order of filing, so that each ends as the last time that it left that patient
     holders: dict[int, int | None] = {}

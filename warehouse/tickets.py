@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from functools import cache
 
-from sqlalchemy import Exists, case, func, select, update
+from sqlalchemy import Exists, ScalarSelect, case, func, select, update
 from sqlalchemy.orm import aliased
 
 from warehouse import leases
@@ -24,14 +24,19 @@ def get_ticket(session: Session, ticket_id: int, *, lock: bool = False) -> Ticke
     return session.get(Ticket, ticket_id, populate_existing=lock)
 
 
+def first_left() -> ScalarSelect[int | None]:
+    """Of a ticket in a query: the patient whom it named, if its ECG has ever left them since. Else null."""
+    since = (Filing.recording_id == Ticket.recording_id, Filing.at >= Ticket.opened_at)
+    moves = select(Filing.from_patient_id).where(*since, Filing.from_patient_id.is_not(None))
+    return moves.order_by(Filing.id).limit(1).correlate(Ticket).scalar_subquery()
+
+
 @cache
 def asked_under_another() -> Exists:
     """Of a ticket in a query: its ECG has since been taken out of the record of the patient whom it named."""
     row = aliased(StoredRecording)
     holder = func.coalesce(row.patient_id, case((row.merged_into_id.is_not(None), row.wearer_id)), 0)
-    since = (Filing.recording_id == Ticket.recording_id, Filing.at >= Ticket.opened_at)
-    moves = select(Filing.id).join(row, row.id == Filing.recording_id).where(*since, Filing.from_patient_id != holder)
-    return moves.correlate(Ticket).exists()
+    return select(row.id).where(row.id == Ticket.recording_id, first_left() != holder).correlate(Ticket).exists()
 
 
 def is_misfiled(session: Session, ticket: Ticket) -> bool:

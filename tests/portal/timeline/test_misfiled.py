@@ -90,6 +90,20 @@ def test_ticket_in_the_earlier_patients_name_is_not_the_next_ones_and_is_erased_
         assert [ticket.note for ticket in session.query(Ticket)] == ["Bo fainted"]
 
 
+def test_ticket_stays_its_patients_when_the_ecg_comes_back_and_the_other_is_erased(any_clinic):
+    clinic = any_clinic
+    ada, bo = enrol(clinic, "Ada Lovelace"), enrol(clinic, "Bo Other", "NB2")
+    stored = judged_day(clinic, ada)
+    advance_ticket(clinic, escalated(clinic, stored, note="Ada fainted").id, "answered", "Dr", "Admit Ada.", "dr")
+    for to in (bo, ada):
+        clinic.now.advance(minutes=1)
+        move(clinic, stored, to)
+    erase_patient(clinic, bo.patient.id, "Bo Other", "admin")
+    with clinic.db.read() as session:
+        assert [ticket.note for ticket in session.query(Ticket)] == ["Ada fainted"]
+        assert "Admit Ada." in str(patient_rows(session, ada.patient.id))
+
+
 def test_erasure_takes_moved_strips_out_of_the_withdrawn_study_report_and_its_mail(clinic, mailbox, client_as, ada, bo):
     clinic = with_settings(mailbox.serve(clinic), short_day_hours=1 / 60)
     study = ordered(clinic, ada, 2, referrer_email="gp@example.org")
