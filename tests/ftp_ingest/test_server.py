@@ -101,6 +101,15 @@ def test_pieces_on_the_control_connection_get_the_same_receipt_and_the_same_chec
     assert len(kept(clinic)) == len(list(clinic.home.glob("originals/*/*"))) == 2
 
 
+def test_piece_whose_link_breaks_is_kept_only_when_it_comes_again(clinic, ada, ftp):
+    with logged_in(clinic, ada) as broken:
+        broken.sendcmd(f"SITE PIECE a.nbd {len(DATA)} {SHA256}")
+        broken.sock.sendall(DATA[:-1])
+        broken.close()
+    deliver_piece(ftp, DATA, "a.nbd")
+    assert kept(clinic) == [("a.nbd", DATA)]
+
+
 def test_pieces_stop_at_the_quota(clinic, ada):
     with ftp_server(with_settings(clinic, ftp={"quota_mb": 1})), logged_in(clinic, ada) as ftp:
         for letter in (b"a", b"b"):

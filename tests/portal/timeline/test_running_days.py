@@ -24,6 +24,7 @@ from recording.readers.dayfile import read_dayfile
 from tests.at_home import TICK_S, Home
 from tests.browsing import user_in_role, words
 from tests.classifier.danger.hearts import jolt_then_quiet, quiet, vf
+from tests.classifier.rhythm.drawn import drawn
 from tests.clinics import with_settings
 from tests.judged import pages_of
 from tests.mailbox import text_of
@@ -166,6 +167,14 @@ def test_quiet_day_can_be_opened_but_is_neither_listed_nor_normal_nor_analysed_f
 def test_event_that_is_urgent_in_neither_of_two_pieces_alerts(home, staff, event, alert):
     home.wear(beating(500, **event))
     assert staff.alerts == [alert]
+
+
+def test_very_slow_rate_alerts_though_the_ecg_drops_out_every_two_seconds(home, staff):
+    qrs_s = np.arange(1, 300, 60 / 25)
+    mv = drawn(qrs_s - 0.16, qrs_s, 300)[0].millivolts()[0]
+    mv[np.arange(len(mv)) / FS_HZ % 1.7 < 0.3] = np.nan
+    home.wear(mv)
+    assert staff.alerts == ["Extreme bradycardia"]
 
 
 def test_event_across_midnight_alerts_once_for_the_day_in_which_it_starts(home, staff):
