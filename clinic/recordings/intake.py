@@ -48,7 +48,7 @@ def _load(clinic: Clinic, claimed: Upload) -> None:
 
 
 def load_piece(clinic: Clinic, upload_id: int) -> None:
-    """`load_upload`, but most pieces are stored and passed in one transaction, with no claim, as 360 a day must be.
+    """`load_upload`, but most pieces are stored and passed in one transaction, with no claim, which is cheaper.
 
     Whatever goes wrong with that goes wrong again under the claim, where it is counted and dealt with.
     """
