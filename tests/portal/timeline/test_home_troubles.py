@@ -81,6 +81,7 @@ def test_agent_that_says_it_records_while_no_ecg_arrives_is_listed(home, staff, 
     assert to_call(staff) == []
     with monkeypatch.context() as firewall:
         firewall.setattr("ftplib.FTP_TLS.ntransfercmd", blocked)
+        firewall.setattr("patient_agent.uploader.deliver_piece", blocked)
         record_for(50)
     assert to_call(staff) == ["ECG not arriving"]
     record_for(10)
