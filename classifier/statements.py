@@ -107,7 +107,7 @@ def with_stated(
     ventricular = spans.of_episodes([*found, *stated], EpisodeKind.VT, EpisodeKind.VF)
     stated = [part for one in stated for part in (_without(one, ventricular) if one.kind == EpisodeKind.SVT else [one])]
     extreme = [one for one in (*found, *rejected) if one.detail == EXTREME]
-    episodes, counted = [], timeline.spans_of(timeline.whole)
+    episodes, counted = [], timeline.whole_spans
     for kind in dict.fromkeys(one.kind for one in (*found, *stated)):
         left = list(_yielded([one for one in found if one.kind == kind], rivals(kind, stated), timeline))
         own = [one for one in stated if one.kind == kind]

@@ -9,7 +9,7 @@ from classifier.beats.arrays import Floats
 from classifier.danger.frames import LIKELY, Frames, best_lead
 from classifier.danger.network import NO_HEART
 from classifier.danger.reader import read_leads
-from classifier.danger.view import FS_HZ, bridge, waves_of
+from classifier.danger.view import FS_HZ, autocorrelation, bridge, waves_of
 from classifier.result import Labelled
 from classifier.rhythm import spans
 from classifier.rhythm.spans import Spans
@@ -43,5 +43,5 @@ def _waves(recording: Recording, labelled: Labelled, start_s: float) -> Floats:
 
 
 def _repeats(waves: Floats) -> bool:
-    alike = np.correlate(np.r_[waves, np.zeros(_LAGS.stop, waves.dtype)], waves, "valid")
+    alike = autocorrelation(waves, _LAGS.stop)
     return bool(alike[_LAGS].max() > REPEATING * alike[0] > 0)

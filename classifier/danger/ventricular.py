@@ -9,7 +9,7 @@ from classifier.beats.arrays import Floats, Indices, centred, crests, snippets
 from classifier.danger.frames import LIKELY, POSSIBLE, Frames, best_lead
 from classifier.danger.network import ORDINARY, VF
 from classifier.danger.reader import read_leads
-from classifier.danger.view import FS_HZ, bridge, waves_of
+from classifier.danger.view import FS_HZ, autocorrelation, bridge, waves_of
 from classifier.result import Beats, Labelled, N, S, V
 from classifier.rhythm import spans
 from classifier.rhythm.episodes import TACHYCARDIA_BPM, VT_BEATS
@@ -240,5 +240,5 @@ def _measure_waves(recording: Recording, lead: int, start_s: float, end_s: float
 def _period(waves: Floats) -> int:
     """In samples: the shortest wait, from 0.16 to 0.66 s, after which the waves are about as alike as they get."""
     lags = np.arange(round(0.16 * _VIEW_HZ), round(0.66 * _VIEW_HZ))
-    alike = np.correlate(np.r_[waves, np.zeros(lags[-1])], waves, "valid")
+    alike = autocorrelation(waves, lags[-1])
     return int(lags[(alike[lags] / (alike[0] + 1e-12) - 0.4 * lags / _VIEW_HZ).argmax()])

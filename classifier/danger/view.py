@@ -113,6 +113,11 @@ def waves_of(mv: Floats) -> Floats:
     return smooth - _mean(smooth, _BASELINE_HALF)
 
 
+def autocorrelation(waves: Floats, longest: int) -> Floats:
+    """At each lag from 0 to `longest` samples."""
+    return np.correlate(np.r_[waves, np.zeros(longest)], waves, "valid")
+
+
 def smoothed(signal: Floats) -> Floats:
     return convolve(signal, _LOWPASS)
 

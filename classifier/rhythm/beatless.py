@@ -31,9 +31,7 @@ def find_open_pauses(timeline: Timeline, evidence: Evidence, limits: Limits) -> 
         return []
     time_s, last_s = timeline.beats.time_s, timeline.duration_s - 0.5
     inside_s = time_s[spans.contain(evidence.asystole, time_s), None] + np.array([0, 1e-9])
-    found = spans.subtract(
-        evidence.asystole, spans.merge(timeline.beatless, timeline.spans_of(timeline.whole), inside_s)
-    )
+    found = spans.subtract(evidence.asystole, spans.merge(timeline.beatless, timeline.whole_spans, inside_s))
     return [
         Episode(EpisodeKind.PAUSE, round(start_s, 6), round(end_s, 6), detail=TO_THE_END if end_s > last_s else "")
         for start_s, end_s in found[spans.lengths(found) >= limits.pause_s].tolist()

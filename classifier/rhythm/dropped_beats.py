@@ -21,6 +21,7 @@ from classifier.rhythm.blocks import FS_HZ, Block
 from classifier.rhythm.fast_block import blocked_at_speed
 from classifier.rhythm.p_wave_search import (
     REACH,
+    STEEPEST_AFTER_BLOCKED_P,
     T_WAVE_S,
     U_WAVE_S,
     find_like,
@@ -28,6 +29,7 @@ from classifier.rhythm.p_wave_search import (
     is_still,
     p_wave_times,
     shapes_at,
+    steepest_slopes,
 )
 from classifier.rhythm.spans import Floats, Mask
 from classifier.rhythm.steady_block import blocked_in_average
@@ -52,7 +54,6 @@ LATE_U_WAVE_S = 0.62  # at a slow rate
 BESIDE_P_S = 0.25  # from a P wave to where the trace should be still
 UNANSWERED_S = 0.3  # how long after its time a beat must fail to come
 HIGHEST_NOISE = 0.5  # of the beat before a blocked P wave, as `Atria.noise`
-STEEPEST_AFTER_BLOCKED_P = 0.3  # of the QRS's slope; anything steeper after a P wave may be a beat that was missed
 SHARPER = 2.2  # than the P and T waves beside it; anything so sharp in the wait may be a small beat
 QRS_DUE_S, HIDING_S = (-0.04, 0.3), 0.04  # around a P wave, and how much of a gap there could make it or hide its QRS
 
@@ -253,7 +254,7 @@ def _holds_nothing_else(block: Block, waits: _Waits, row: int, at_s: Floats) -> 
     """Whether one wait holds these P waves alone: no beat that was missed, and no waves of AF or noise."""
     wait = waits.select(slice(row, row + 1))
     opening_s, closing_s = block.timeline.beats.time_s[wait.index[0] :][:2].tolist()
-    qrs, *answers = np.abs(np.diff(block.around(np.r_[opening_s, at_s + wait.lead_s], 8, 12), axis=1)).max(axis=1)
+    qrs, *answers = steepest_slopes(block, np.r_[opening_s, at_s + wait.lead_s])
     ordinary = max(
         _sharpest(block, wait.first_p_s[0] - 0.06, wait.first_p_s[0] + 0.03),
         _sharpest(block, closing_s - T_WAVE_S, closing_s - wait.lead_s[0] + 0.03),

@@ -162,7 +162,8 @@ def _pattern(kind: str, timeline: Timeline, trusted: Mask, period: int) -> list[
 def _av_block(timeline: Timeline, evidence: Evidence) -> list[Episode]:
     seen = describe(EpisodeKind.AV_BLOCK, spans.subtract(evidence.dissociated, timeline.beatless), timeline)
     seen = [episode for episode in seen if episode.beats > 1]
-    episodes = [replace(episode, detail=THIRD_DEGREE) for episode in seen if sum(one.beats for one in seen) > 2]
+    is_enough = sum(episode.beats for episode in seen) > 2
+    episodes = [replace(episode, detail=THIRD_DEGREE) for episode in seen if is_enough]
     dropped = _dropped_beats(timeline, evidence)
     found = spans.subtract(spans.merge(timeline.spans_of(dropped > 0), bridge_s=BLOCK_BREAK_S), timeline.beatless)
     for episode in describe(EpisodeKind.AV_BLOCK, found, timeline):

@@ -14,7 +14,13 @@ from classifier.beats.arrays import Indices, dot, norm
 from classifier.result import N
 from classifier.rhythm.atrial import Atria
 from classifier.rhythm.blocks import Block
-from classifier.rhythm.p_wave_search import is_large_enough, p_wave_times, shapes_at
+from classifier.rhythm.p_wave_search import (
+    STEEPEST_AFTER_BLOCKED_P,
+    is_large_enough,
+    p_wave_times,
+    shapes_at,
+    steepest_slopes,
+)
 from classifier.rhythm.spans import Floats, Mask
 
 PP_S = 0.36, 0.62  # about 165 to 95 a minute; at a slower pace the P wave is clear of the T wave
@@ -23,7 +29,6 @@ ON_PACE = 0.06  # as a share; wider admits the wait after a blocked early P wave
 UNLIKE, LACKING = 0.6, 0.4
 """Of the P wave's size: the most by which the long interval may differ from the short ones, and fall short of them."""
 PRESENT = 0.3  # the share of the P wave that must show on the T wave; less admits the end of an SVT
-STEEPEST = 0.3  # of the QRS's slope; anything steeper where the QRS was due may be a beat that was missed
 SLOWEST_RR_S = 1.3  # a slower 2:1 block is found by its average beat
 _LAST_BEATS = np.arange(1, 4)
 
@@ -73,11 +78,8 @@ def _stays_halved(block: Block, index: Indices) -> Mask:
 
 def _holds_no_qrs(block: Block, index: Indices) -> Mask:
     opening_s = block.timeline.beats.time_s[index]
-    qrs, due = (
-        np.abs(np.diff(block.around(at_s, 8, 12), axis=1)).max(axis=1)
-        for at_s in (opening_s, opening_s + block.timeline.rr_s[index] / 2)
-    )
-    return np.asarray(due < STEEPEST * qrs)
+    due = steepest_slopes(block, opening_s + block.timeline.rr_s[index] / 2)
+    return due < STEEPEST_AFTER_BLOCKED_P * steepest_slopes(block, opening_s)
 
 
 def _end_of_halving(block: Block, first: int) -> int:

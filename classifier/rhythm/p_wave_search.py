@@ -14,6 +14,7 @@ LONGEST_PR = 52  # samples before a QRS in which its P wave is looked for
 T_WAVE_S = 0.42  # after a beat, in which a P wave may be hidden
 U_WAVE_S = 0.56  # after a beat, in which a U wave may pass for a P wave
 STILL = 0.55  # of a P wave's size: the most that may stir beside it; more admits noisy block, and coarse AF
+STEEPEST_AFTER_BLOCKED_P = 0.3  # of the QRS's slope; anything steeper after a P wave may be a beat that was missed
 _FLANK = 5  # samples from a P wave's peak
 _SHAPE = smooth_basis(2 * P_HALF + 1, 5)
 _SHIFTED = np.hstack([np.pad(_SHAPE, ((shift, 2 * REACH - shift), (0, 0))) for shift in range(2 * REACH + 1)])
@@ -47,6 +48,11 @@ def find_like(block: Block, due_s: Floats, template: Floats) -> tuple[Floats, Fl
 def is_still(block: Block, time_s: Floats, template: Floats) -> Mask:
     """Whether nothing near each moment comes close to the size of the template."""
     return np.sqrt(np.square(_shapes_near(block, time_s)).sum(axis=2).mean(axis=1)) < STILL * norm(template)
+
+
+def steepest_slopes(block: Block, time_s: Floats) -> Floats:
+    """Where the QRS of a beat at each moment would lie."""
+    return np.asarray(np.abs(np.diff(block.around(time_s, 8, 12), axis=1)).max(axis=1))
 
 
 def _shapes_near(block: Block, time_s: Floats) -> Floats:

@@ -73,7 +73,7 @@ def _past(timeline: Timeline, sign: int, limit_bpm: float, least_s: float, break
     beyond_bpm = timeline.rate_bpm - limit_bpm if sign == _FASTER else limit_bpm - timeline.rate_bpm
     past = timeline.spans_of(beyond_bpm > 1e-6)
     breaks = np.column_stack([past[:-1, 1], past[1:, 0]])
-    returned_s = spans.covered_s(timeline.spans_of(timeline.whole), *breaks.T)
+    returned_s = spans.covered_s(timeline.whole_spans, *breaks.T)
     is_short = (returned_s <= break_s) & (spans.lengths(breaks) <= max(break_s, UNREADABLE_BREAK_S))
     found = spans.merge(past, breaks[is_short])
     on_average = sign * (timeline.mean_bpm(*found.T) - limit_bpm) > 0
@@ -88,7 +88,7 @@ def _with_few_beats(timeline: Timeline, limits: Limits) -> tuple[Spans, Floats]:
     windows = np.column_stack([time_s[first], time_s[first + count]])
     if not len(windows):
         return windows, np.empty(0)
-    half_s, whole_s = spans.lengths(windows) / 2, spans.covered_s(timeline.spans_of(timeline.whole), *windows.T)
+    half_s, whole_s = spans.lengths(windows) / 2, spans.covered_s(timeline.whole_spans, *windows.T)
     waits = spans.subtract(timeline.empty_glimpses, timeline.spans_of(timeline.rr_s > LONGEST_WAIT_S))
     readable_s = _readable_s(timeline, windows) + spans.covered_s(waits, *windows.T)
     slow = (readable_s > half_s.clip(limits.sustained_s)) & (whole_s < half_s)

@@ -212,7 +212,7 @@ def _burdens(timeline: Timeline, episodes: list[Episode], analyzable_s: float) -
 
 
 def _main_rhythm(timeline: Timeline, episodes: list[Episode], analyzable_s: float, mean_bpm: float) -> str:
-    pauses = spans.subtract(spans.of_episodes(episodes, EpisodeKind.PAUSE), timeline.spans_of(timeline.whole))
+    pauses = spans.subtract(spans.of_episodes(episodes, EpisodeKind.PAUSE), timeline.whole_spans)
     held_s = {"vf": _total_s(episodes, EpisodeKind.VF), "other": float(spans.lengths(pauses).sum())}
     too_little = timeline.whole.sum() < 2 or analyzable_s < min(SHORTEST_S, timeline.duration_s / 2)
     if too_little:

@@ -46,6 +46,10 @@ class Timeline:
         return (np.diff(spans.covered_until_s(self.beatless, time_s)) < 1e-6) & (self.rr_s > 0)
 
     @cached_property
+    def whole_spans(self) -> Spans:
+        return self.spans_of(self.whole)
+
+    @cached_property
     def middle_s(self) -> Floats:
         return self.beats.time_s[:-1] + self.rr_s / 2
 

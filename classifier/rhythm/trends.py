@@ -42,7 +42,7 @@ def rate_range(rate_bpm: Floats, mean_bpm: float) -> tuple[float | None, float |
 
 def minute_rates(timeline: Timeline) -> tuple[float | None, ...]:
     start_s = np.arange(0, timeline.duration_s, 60.0)
-    seen_s = spans.covered_s(timeline.spans_of(timeline.whole), start_s, start_s + 60)
+    seen_s = spans.covered_s(timeline.whole_spans, start_s, start_s + 60)
     rates = np.where(
         seen_s >= min(MINUTE_NEEDS_S, timeline.duration_s / 4), timeline.mean_bpm(start_s, start_s + 60), np.nan
     )

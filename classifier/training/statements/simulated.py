@@ -11,10 +11,10 @@ from classifier.training.statements.examples import Example
 from classifier.twelve_lead.atrial_trace import RestingEcg
 from classifier.twelve_lead.beat_inputs import RR_MS, marks_of
 from classifier.twelve_lead.leads import FROM_INDEPENDENT
+from classifier.twelve_lead.median_beats import STRIP_S
 from classifier.twelve_lead.one_beat import Bounds, find_bounds
 from classifier.waves.windows import OFFSETS, RATE_HZ
 
-STRIP_S = 10.0
 FLUTTER_CYCLE_S = (0.18, 0.26)
 _CONDUCTION = ((2,), (2,), (2,), (3,), (4,), (2, 2, 3, 4), (2, 4), (3, 4, 5))  # atrial cycles to a beat
 _TYPICAL_FLUTTER = np.array([0.1, 1.0, -0.6, -0.3, 0.1, 0.3, 0.4, 0.4])  # its size in I, II and V1-V6
